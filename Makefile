@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(shell find stages -name '*.py')
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/.all $(VENV)/.kernels
+	$(BIN)/splinepress run configs/terrain.yaml
+
+test: $(VENV)/.dev $(VENV)/.kernels
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench $(VENV)/.kernels
+	$(BIN)/python benchmarks/terrain.py
+
+clean:
+	rm -rf $(VENV) out
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "splinepress needs Python 3.11 or later; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.all $(VENV)/.dev $(VENV)/.bench: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$(subst .,,$(@F))]'
+	touch $@
+
+# numba notices a change to a kernel's own file, but not to the file of a kernel that it calls.
+$(VENV)/.kernels: $(KERNELS) | $(BIN)/python
+	find stages -name '*.nb[ic]' -delete
+	touch $@

@@ -1,0 +1,6 @@
+"""`python -m splinepress`."""
+
+from splinepress._cli import main
+
+if __name__ == "__main__":
+    main()

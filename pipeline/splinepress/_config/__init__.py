@@ -1,0 +1,1 @@
+"""The job model, from YAML, flags or keywords."""

@@ -1,0 +1,1 @@
+"""What splinepress computes: arrays in, arrays out. Private; import `splinepress` instead."""

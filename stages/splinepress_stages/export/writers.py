@@ -1,0 +1,43 @@
+"""The table of writers. Each is imported when it is first needed."""
+
+import importlib
+from pathlib import Path
+from typing import NamedTuple
+
+from splinepress_stages.errors import UsageError
+from splinepress_stages.export.protocol import Writer
+
+
+class Row(NamedTuple):
+    """What a writer's module takes, and which files it makes."""
+
+    subjects: tuple[str, ...]  # kinds of geometry, or names of methods
+    module: str
+    suffixes: tuple[str, ...]
+
+    def load(self) -> Writer:
+        """Import the writer."""
+        writer: Writer = importlib.import_module(f"{__package__}.{self.module}").WRITER
+        return writer
+
+
+RASTER_FILES = (".tif", ".tiff", ".npy", ".asc")
+
+# Where several fit an output, the first that knows all of the output's keys gets it.
+WRITERS = (
+    Row(("grid",), "raster", RASTER_FILES),
+    Row(("grid",), "grid_mesh", (".ply",)),
+)
+
+
+def writers_for(path: Path, kind: str, method: str | None, *, needed: bool = True) -> list[Row]:
+    """List the writers that can make a file of a kind of geometry, perhaps decoded by a method."""
+    able = [row for row in WRITERS if kind in row.subjects or method in row.subjects]
+    rows = [row for row in able if path.suffix.lower() in row.suffixes]
+    if needed and not rows:
+        suffixes = " ".join(dict.fromkeys(suffix for row in able for suffix in row.suffixes))
+        raise UsageError(
+            f"a {kind} cannot be written as {path.name}; the extension must be .splz or one of "
+            f"{suffixes}"
+        )
+    return rows

@@ -1,0 +1,60 @@
+"""Rasters: whatever GDAL reads, ESRI ASCII grids, NumPy arrays, and folders of tiles."""
+
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from splinepress_stages.errors import InputError
+from splinepress_stages.geometry.grid import Grid
+from splinepress_stages.ingest.protocol import Reader
+from splinepress_stages.ingest.raster.arrays import read_npy
+from splinepress_stages.ingest.raster.ascii_grid import is_ascii_grid, read_ascii_grid
+from splinepress_stages.ingest.raster.colours import heights_from_colours
+from splinepress_stages.ingest.raster.gdal import files_of, read_gdal
+from splinepress_stages.ingest.raster.mosaic import read_mosaic, tiles_in
+from splinepress_stages.runner import Runner
+from splinepress_stages.settings import Section
+
+
+class RasterOptions(Section):
+    """The `ingest` section for rasters."""
+
+    encoding: Literal["terrain-rgb", "terrarium"] | None = None
+    """How an image's colours stand for heights."""
+    variable: str | None = None
+    """Which variable to take from a file that holds several, such as NetCDF."""
+    mosaic: bool = False
+    """Take the input, a folder of adjoining tiles, as one raster."""
+
+
+def read_raster(path: Path, options: RasterOptions, runner: Runner) -> Grid:
+    """Open a raster; its samples are read when they are asked for."""
+    if options.mosaic:
+        return read_mosaic(path, partial(_read_one, options=options, runner=runner), runner)
+    if path.is_dir():
+        raise InputError("it is a folder; set ingest.mosaic to join its tiles into one raster")
+    return _read_one(path, options, runner)
+
+
+def _read_one(path: Path, options: RasterOptions, runner: Runner) -> Grid:
+    if path.suffix.lower() == ".npy":
+        grid = read_npy(path)
+    elif is_ascii_grid(path):
+        grid = read_ascii_grid(path, runner)
+    else:
+        grid = read_gdal(path, options.variable, runner)
+    if options.encoding:
+        return heights_from_colours(grid, options.encoding)
+    if [band.role for band in grid.info.bands[:3]] == ["red", "green", "blue"]:
+        runner.note(
+            "the input is a colour image, and each colour is treated as a band of its own; "
+            "if the colours stand for heights, set ingest.encoding to terrain-rgb or terrarium"
+        )
+    return grid
+
+
+def _files(path: Path) -> list[Path]:
+    return tiles_in(path) if path.is_dir() else files_of(path)
+
+
+READER = Reader(RasterOptions, read_raster, files=_files, describe=lambda grid: grid.info.facts())

@@ -1,0 +1,1 @@
+"""Bases and their sparse P, Q and Gram matrices; banded and periodic solvers."""

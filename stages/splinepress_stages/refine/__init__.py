@@ -1,0 +1,1 @@
+"""Nested knot vectors, quadrangulations and triangulations."""

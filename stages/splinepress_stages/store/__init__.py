@@ -1,0 +1,1 @@
+"""One entropy coder and one container."""

@@ -1,0 +1,113 @@
+"""Entropy coding of a row in all lanes at once, for contexts that are known beforehand.
+
+The caller goes along the row a vector at a time, with silent contexts past its end, and then
+lets the model learn from the row.
+"""
+
+import numpy as np
+
+from splinepress_stages.geometry.arrays import Whole
+from splinepress_stages.jit import i64, inlined, lean_kernel
+from splinepress_stages.lanes import (
+    LANES,
+    count_bits,
+    deal,
+    lane_mask,
+    load,
+    look_up,
+    store,
+    where,
+)
+from splinepress_stages.store.model import PRECISION, ROW, SILENT, SLOTS, Model, observe
+from splinepress_stages.store.rans import BIT, LOWEST_STATE, SYMBOL, WORD, Sink, Source
+from splinepress_stages.store.tokens import (
+    DIRECT,
+    ESCAPE,
+    fold,
+    put_raw,
+    take_raw,
+    token_of,
+    unfold,
+)
+
+_LESSON = 48  # about how many values of a row the model learns from
+
+
+@inlined
+def _lowest_lane(mask: int) -> int:
+    return int(count_bits((mask & -mask) - 1))
+
+
+@lean_kernel
+def learn_row(model: Model, contexts: Whole, values: Whole, size: int) -> None:
+    """Count a row's tokens: all of a short row, and of a long one a sample, which is enough."""
+    for index in range(0, size, 1 + size // _LESSON):
+        token = min(token_of(fold(values[np.uint64(index)])), model.tokens - 1)
+        observe(model, i64(contexts[np.uint64(index)]), token)
+
+
+@inlined
+def end_row(contexts: Whole, size: int) -> None:
+    """Silence the lanes past the end of a row."""
+    store(contexts, size, SILENT)
+
+
+@inlined
+def put_lanes(model: Model, sink: Sink, contexts: Whole, values: Whole, first: int) -> int:
+    """Note the vector of values that begins at `first`; return how many are not zero."""
+    value, at = load(values, first), sink.at[SYMBOL]
+    folded = value << 1 ^ 0 - (value >> 31)
+    token = where(folded < DIRECT, folded, 0)
+    symbol = look_up(model.symbols, load(contexts, first) * ROW + token)
+    store(sink.symbols, at, symbol)
+    unusual = lane_mask(folded > DIRECT - 1) | lane_mask(symbol & 0xFFFF < 1)
+    while unusual:
+        lane = _lowest_lane(unusual)
+        context, large = contexts[first + lane], fold(values[first + lane])
+        escaped = model.symbols[context, token_of(large)] & 0xFFFF == 0
+        sink.symbols[at + lane] = model.symbols[context, ESCAPE if escaped else token_of(large)]
+        sink.at[BIT] = put_raw(sink.raw, sink.at[BIT], large, escaped)
+        unusual &= unusual - 1
+    sink.at[SYMBOL] = at + LANES
+    return int(count_bits(lane_mask(folded > 0)))
+
+
+@inlined
+def take_lanes(model: Model, source: Source, contexts: Whole, values: Whole, first: int) -> None:
+    """Undo `put_lanes`, into `values`."""
+    state = load(source.states, 0)
+    slot = look_up(model.slots, load(contexts, first) << PRECISION | state & SLOTS - 1)
+    state = ((slot >> 20) + 1) * (state >> PRECISION) + (slot >> 8 & SLOTS - 1)
+    low = state < LOWEST_STATE
+    word = deal(source.words, min(source.at[WORD], source.words.size - LANES), low)
+    store(source.states, 0, where(low, state << 16 | word, state))
+    source.at[WORD] += count_bits(lane_mask(low))
+    token = slot & 0xFF
+    store(values, first, where(token < DIRECT, token >> 1 ^ 0 - (token & 1), token))
+    unusual = lane_mask(token > DIRECT - 1)
+    while unusual:
+        index = first + _lowest_lane(unusual)
+        folded, source.at[BIT] = take_raw(source.raw, source.at[BIT], i64(values[index]))
+        values[index] = unfold(folded)
+        unusual &= unusual - 1
+
+
+@lean_kernel
+def put_few(model: Model, sink: Sink, context: int, values: Whole, size: int, room: Whole) -> None:
+    """Note up to a vector of values in one context. Both arrays hold two vectors."""
+    store(room, 0, context)
+    end_row(room, size)
+    store(values, size, 0)
+    put_lanes(model, sink, room, values, i64(0))
+    learn_row(model, room, values, size)
+
+
+@lean_kernel
+def take_few(
+    model: Model, source: Source, context: int, values: Whole, size: int, room: Whole
+) -> None:
+    """Undo `put_few`, into `values`."""
+    store(room, 0, context)
+    end_row(room, size)
+    take_lanes(model, source, room, values, i64(0))
+    learn_row(model, room, values, size)

@@ -1,0 +1,1 @@
+"""Selection rules, quantisers and the correction that enforces the bound."""

@@ -1,0 +1,1 @@
+"""The methods, each with its decomposition and reconstruction side by side."""
