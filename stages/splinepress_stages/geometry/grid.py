@@ -40,8 +40,8 @@ class Band(Record):
     description: str = ""
     # GDAL's colour interpretation, or "mask" for a raster's own mask, which is its last band.
     role: str = "undefined"
-    palette: dict[int, tuple[int, int, int, int]] = {}
-    tags: dict[str, str] = {}
+    palette: dict[int, tuple[int, int, int, int]] = Field(default_factory=dict)
+    tags: dict[str, str] = Field(default_factory=dict)
 
     @property
     def hides(self) -> bool:
@@ -79,13 +79,15 @@ class GridInfo(Record):
     height: Annotated[int, Field(ge=1, le=LONGEST_SIDE)]
     width: Annotated[int, Field(ge=1, le=LONGEST_SIDE)]
     dtype: SampleType
-    bands: Annotated[tuple[Band, ...], Field(min_length=1, max_length=MOST_BANDS)] = (Band(),)
+    bands: Annotated[tuple[Band, ...], Field(min_length=1, max_length=MOST_BANDS)] = Field(
+        default_factory=lambda: (Band(),)
+    )
     crs: str = ""  # WKT
     # x = a column + b row + c and y = d column + e row + f; samples are at half-integers.
     transform: Transform | None = None
     # The x of each column and y of each row, for a rectilinear grid that no transform describes.
     axes: tuple[tuple[FiniteFloat, ...], tuple[FiniteFloat, ...]] | None = None
-    tags: dict[str, str] = {}
+    tags: dict[str, str] = Field(default_factory=dict)
 
     @classmethod
     def checked(cls, shape: tuple[int, ...], dtype: object, **facts: object) -> Self:

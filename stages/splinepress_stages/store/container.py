@@ -46,7 +46,7 @@ class Manifest(Record):
     coefficients: Tally
     exceptions: Tally = 0
     raw_bytes: Tally
-    ingest: dict[str, Any] = {}  # how the original was read
+    ingest: dict[str, Any] = Field(default_factory=dict)  # how the original was read
     header: dict[str, Any]  # the method's own
 
 

@@ -13,7 +13,7 @@ from splinepress_stages.geometry.arrays import Integers, Whole
 from splinepress_stages.jit import inlined, lean_kernel
 from splinepress_stages.store.tokens import ESCAPE, TOKEN_BITS, TOKEN_FLOOR
 
-PRECISION = 12
+PRECISION = 10
 SLOTS = 1 << PRECISION  # a context's frequencies add up to this
 ROW = ESCAPE + 1
 
@@ -56,21 +56,21 @@ def _first_model(tokens: int, families: int, with_slots: bool) -> Model:
     slots = np.zeros((contexts, SLOTS * with_slots), np.int32)
     model = Model(tokens, counts, symbols, slots, np.zeros(contexts, np.int32))
     symbols[SILENT, 0] = SLOTS
-    slots[SILENT] = -1 << 20 | np.arange(slots.shape[1]) << 8
+    slots[SILENT] = SLOTS - 1 << 20 | np.arange(slots.shape[1]) << 8
     for context in range(1, contexts):
         refresh(model, context)
     return model
 
 
 def _prior(tokens: int) -> Integers:
-    """Count tokens as Student's t with five degrees of freedom would, for each scale."""
+    """Count tokens as Student's t with three degrees of freedom would, for each scale."""
     octave, third = np.divmod(np.arange(SCALES), _PER_OCTAVE)
     expected = np.ldexp(1 + (third + 0.5) / _PER_OCTAVE, octave + _LOWEST_OCTAVE)[:, None]
-    spread = 5 * expected * expected + np.minimum(expected, 0.5)
+    spread = 2.25 * expected * expected + 1.5 * np.minimum(expected, np.sqrt(expected))
     widths = np.ldexp(1.0, TOKEN_BITS[:tokens].astype(np.int32))
     magnitudes = np.floor((TOKEN_FLOOR[:tokens] + (widths + 1) / 2) / 2)
     falloff = 1 + magnitudes * magnitudes / spread
-    mass = np.floor(2.0**24 * widths / (falloff * falloff * falloff)).astype(np.int64)
+    mass = np.floor(2.0**24 * widths / (falloff * falloff)).astype(np.int64)
     shares: Integers = mass * (_PRIOR_SIGHTINGS * _SIGHTING) // mass.sum(axis=1, keepdims=True)
     return shares
 

@@ -30,7 +30,8 @@ from splinepress_stages.store.tokens import (
     unfold,
 )
 
-_LESSON = 48  # about how many values of a row the model learns from
+# Learning from every value would take a third of the time, and gain under 1%.
+_LONG_ROW, _THINNING = 256, 16384
 
 
 @inlined
@@ -38,10 +39,11 @@ def _lowest_lane(mask: int) -> int:
     return int(count_bits((mask & -mask) - 1))
 
 
-@lean_kernel
-def learn_row(model: Model, contexts: Whole, values: Whole, size: int) -> None:
-    """Count a row's tokens: all of a short row, and of a long one a sample, which is enough."""
-    for index in range(0, size, 1 + size // _LESSON):
+@inlined
+def learn_row(model: Model, contexts: Whole, values: Whole, size: int, row: int) -> None:
+    """Count a row's tokens: all of a short row, and a thinner sample the longer rows get."""
+    every = 4 if size >= _LONG_ROW else 1
+    for index in range(0, size if row % every == 0 else 0, 1 + size * size // (_THINNING * every)):
         token = min(token_of(fold(values[np.uint64(index)])), model.tokens - 1)
         observe(model, i64(contexts[np.uint64(index)]), token)
 
@@ -99,7 +101,7 @@ def put_few(model: Model, sink: Sink, context: int, values: Whole, size: int, ro
     end_row(room, size)
     store(values, size, 0)
     put_lanes(model, sink, room, values, i64(0))
-    learn_row(model, room, values, size)
+    learn_row(model, room, values, size, i64(0))
 
 
 @lean_kernel
@@ -110,4 +112,4 @@ def take_few(
     store(room, 0, context)
     end_row(room, size)
     take_lanes(model, source, room, values, i64(0))
-    learn_row(model, room, values, size)
+    learn_row(model, room, values, size, i64(0))

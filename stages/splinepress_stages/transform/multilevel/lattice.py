@@ -12,9 +12,9 @@ import numpy as np
 
 from splinepress_stages.errors import FormatError
 from splinepress_stages.geometry.arrays import Array, Floats, Singles
-from splinepress_stages.jit import float_kernel, inlined, readable
+from splinepress_stages.jit import float_kernel, readable
 from splinepress_stages.store import fields
-from splinepress_stages.transform.multilevel.planes import MARGIN, place_of
+from splinepress_stages.transform.multilevel.planes import MARGIN, SIZES, place_of
 
 HIGHEST_TOP = 1 << 21
 _WIDEST_STEP = 255
@@ -107,27 +107,27 @@ def _misses(heights: Array, scale: float) -> int:
     return misses
 
 
-@inlined
-def _number(height: float, origin: float, per_unit: float, scale: float, top: float) -> float:
-    number = float(np.rint((height * scale - origin) * per_unit))
-    return top if number > top else 0.0 if number < 0 else number
-
-
 @float_kernel(lambda real: (readable(real), numba.int64, _NUMBERS, _PLANES))
 def to_lattice(heights: Array, stride: int, lattice: Floats, planes: Singles) -> None:
     """Put the whole numbers of the heights that are new at this stride into phases 1 to 3."""
-    origin, per_unit, scale, top = lattice[0], 1 / lattice[1], lattice[2], lattice[3]
+    origin, per_unit, scale, top = lattice[0], 1 / lattice[1], lattice[2], np.float32(lattice[3])
+    width = (heights.shape[1] + stride - 1) // stride
+    picked, numbers = np.empty(width, heights.dtype), np.zeros(width + 1, np.float32)
     for row in range((heights.shape[0] + stride - 1) // stride):
-        for parity in range(1 - row % 2, 2):
-            source = heights[row * stride, parity * stride :]
-            line = planes[place_of(row, parity)][MARGIN:]
-            if stride == 1:  # most of the work, and with a constant stride it vectorises
-                for column in range((source.size + 1) // 2):
-                    line[column] = _number(source[2 * column], origin, per_unit, scale, top)
-            else:
-                for column in range((source.size + 2 * stride - 1) // (2 * stride)):
-                    height = source[np.uint64(2 * stride * column)]
-                    line[column] = _number(height, origin, per_unit, scale, top)
+        source = heights[row * stride]
+        if stride > 1:
+            for column in range(width):
+                picked[column] = source[np.uint64(stride * column)]
+            source = picked
+        for column in range(width):
+            number = np.float32(np.rint((source[column] * scale - origin) * per_unit))
+            numbers[column] = top if number > top else number
+        plane, line = place_of(row, 0)
+        # An even row's even columns are decoded already, so theirs go where nothing reads them.
+        even = planes[plane, line, MARGIN:] if row % 2 else planes[SIZES + 1, line, MARGIN:]
+        odd = planes[plane + 1, line, MARGIN:]
+        for column in range((width + 1) // 2):
+            even[column], odd[column] = numbers[2 * column], numbers[2 * column + 1]
 
 
 @float_kernel(lambda real: (_PLANES, _NUMBERS, real[:, ::1]))

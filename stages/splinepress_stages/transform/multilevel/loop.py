@@ -55,7 +55,7 @@ def _encode_rows(planes: Singles, step: Pass, model: Model, sink: Sink) -> int:
             kept += put_lanes(model, sink, step.contexts, step.details, column)
             settle(planes, step, row, column)
         pad_row(planes, step.phase, row, step.columns)
-        learn_row(model, step.contexts, step.details, step.columns)
+        learn_row(model, step.contexts, step.details, step.columns, row)
     return kept
 
 
@@ -70,7 +70,7 @@ def _decode_rows(planes: Singles, step: Pass, model: Model, source: Source) -> N
                 take_lanes(model, source, step.contexts, step.details, column)
                 settle(planes, step, row, column)
         pad_row(planes, step.phase, row, step.columns)
-        learn_row(model, step.contexts, step.details, step.columns)
+        learn_row(model, step.contexts, step.details, step.columns, row)
 
 
 @kernel

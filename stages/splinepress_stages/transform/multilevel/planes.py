@@ -59,7 +59,7 @@ def place_of(row: int, parity: int) -> tuple[int, int]:
     return 2 * (row % 2) + parity, PAD + row // 2
 
 
-@lean_kernel
+@inlined
 def pad_row(planes: Singles, phase: int, row: int, columns: int) -> None:
     """Continue a row to both sides: samples along their last slope, sizes unchanged."""
     line, sizes = planes[phase, PAD + row], planes[SIZES + phase, PAD + row]

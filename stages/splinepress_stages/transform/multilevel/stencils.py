@@ -15,7 +15,7 @@ PAD = 3  # samples around each phase's plane; enough for every offset below
 
 # A prediction is the mean of two anchors, its base, plus weights times the taps' differences from
 # it. The first taps have a second weight, which counts for more the rougher the ground is.
-TAPS, ROUGH_TAPS = 16, 4
+TAPS, ROUGH_TAPS = 12, 4
 WEIGHTS = TAPS + ROUGH_TAPS
 WEIGHT_UNIT = 512
 LARGEST_WEIGHT = 8 * WEIGHT_UNIT
@@ -33,11 +33,11 @@ _ANCHORS = {1: [(0, -1), (0, 1)], 2: [(-1, 0), (1, 0)], 3: [(0, -1), (0, 1)]}
 # fmt: off
 _TAPS = {
     1: [(0, 1), (-2, 0), (-2, -1), (2, -1), (-2, 1), (2, 1), (-2, -2), (-2, 2),
-        (0, -3), (0, 3), (-2, -3), (-2, 3), (2, -3), (2, 3), (-4, 0), (-4, -1)],
+        (0, -3), (0, 3), (-2, -3), (-2, 3)],
     2: [(1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1), (-2, 0), (-1, -2), (-1, 2),
-        (1, -2), (1, 2), (-2, -2), (-2, 2), (-3, 0), (3, 0), (-3, -1), (1, 3)],
+        (1, -2), (1, 2), (-3, 0), (3, 0)],
     3: [(-1, 0), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1), (-2, 0),
-        (-2, -1), (-2, 1), (-1, -2), (-1, 2), (1, -2), (1, 2), (2, -1), (2, 1)],
+        (-2, -1), (-2, 1), (-1, -2), (-1, 2)],
 }
 _GAUGES = {
     1: [(0, -1), (0, 1), (-2, -1), (2, 3), (-2, 0), (-2, -2), (-2, 2)],
