@@ -180,15 +180,16 @@ def _plan_target(
             )
         return Target(path, output, None, Section())
     try:
-        writers = [row.load() for row in writers_for(path, kind, method)]
+        rows = writers_for(path, kind, method)
     except UsageError as error:
         raise origin.error(place, str(error)) from error
-    keys = output.model_extra or {}
+    keys, writers = output.model_extra or {}, []
+    for row in rows:
+        writers.append(row.load())
+        if keys.keys() <= writers[-1].options.model_fields.keys():
+            break
     writer = min(writers, key=lambda writer: len(keys.keys() - writer.options.model_fields.keys()))
-    others = [
-        *Output.model_fields,
-        *(key for other in writers for key in other.options.model_fields),
-    ]
+    others = [*Output.model_fields, *(key for one in writers for key in one.options.model_fields)]
     also = [key for key in others if key not in keys]
     return Target(path, output, writer, origin.check(writer.options, keys, place, also=also))
 

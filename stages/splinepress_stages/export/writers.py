@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from splinepress_stages.errors import UsageError
 from splinepress_stages.export.protocol import Writer
+from splinepress_stages.suffixes import GCODE_FILES, MESH_FILES, RASTER_FILES
 
 
 class Row(NamedTuple):
@@ -21,12 +22,19 @@ class Row(NamedTuple):
         return writer
 
 
-RASTER_FILES = (".tif", ".tiff", ".npy", ".asc")
-
 # Where several fit an output, the first that knows all of the output's keys gets it.
 WRITERS = (
     Row(("grid",), "raster", RASTER_FILES),
-    Row(("grid",), "grid_mesh", (".ply",)),
+    Row(("sphere",), "globe_raster", RASTER_FILES),
+    Row(("grid", "points", "fvs"), "surface_raster", RASTER_FILES),
+    Row(("sphere",), "globe_mesh", MESH_FILES),
+    Row(("grid",), "terrain_mesh", MESH_FILES),
+    Row(("mesh",), "mesh", MESH_FILES),
+    Row(("grid", "points", "fvs"), "surface_mesh", MESH_FILES),
+    Row(("series",), "series", (".csv", ".tsv", ".npy", *MESH_FILES)),
+    Row(("bwavelet",), "spline_json", (".json",)),
+    Row(("curve",), "drawing", (".dxf", ".svg", *GCODE_FILES)),
+    Row(("curve",), "curve_mesh", MESH_FILES),
 )
 
 

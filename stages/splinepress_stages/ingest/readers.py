@@ -8,6 +8,7 @@ from typing import NamedTuple
 from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry import Kind
 from splinepress_stages.ingest.protocol import Reader
+from splinepress_stages.suffixes import MESH_FILES, TABLE_FILES
 
 
 class Row(NamedTuple):
@@ -24,9 +25,15 @@ class Row(NamedTuple):
 
 
 # GDAL knows too many extensions to list, so this also gets those that no row names.
-RASTERS = Row("grid", "raster", (".npy", ".asc"))
+RASTERS = Row("grid", "raster", (".npy",))
 # Where several take an extension, the first that recognises the file gets it.
-READERS = (RASTERS,)
+READERS = (
+    RASTERS,
+    Row("mesh", "mesh", MESH_FILES),
+    Row("points", "points", (".las", ".laz", ".xyz", *TABLE_FILES)),
+    Row("series", "series", (".gpx", ".npy", *TABLE_FILES)),
+    Row("curve", "curves", (".svg", ".dxf", ".dat", *TABLE_FILES)),
+)
 
 
 def choose_reader(path: Path, kinds: Sequence[Kind] | None) -> Row:

@@ -24,6 +24,12 @@ class Row(NamedTuple):
 # A method's name is that of its package here.
 METHODS = {
     "multilevel": Row(("grid",)),
+    "bwavelet": Row(("series",), ("grid",)),
+    "box": Row((), ("grid", "points")),
+    "fvs": Row(("points",), ("grid", "mesh")),
+    "prewavelet": Row(("mesh",)),
+    "sphere": Row((), ("grid", "points", "mesh")),
+    "arcs": Row(("curve",)),
 }
 
 

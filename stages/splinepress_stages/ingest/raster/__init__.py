@@ -7,7 +7,7 @@ from typing import Literal
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.grid import Grid
 from splinepress_stages.ingest.protocol import Reader
-from splinepress_stages.ingest.raster.arrays import read_npy
+from splinepress_stages.ingest.raster.arrays import is_vector, read_npy
 from splinepress_stages.ingest.raster.ascii_grid import is_ascii_grid, read_ascii_grid
 from splinepress_stages.ingest.raster.colours import heights_from_colours
 from splinepress_stages.ingest.raster.gdal import files_of, read_gdal
@@ -57,4 +57,10 @@ def _files(path: Path) -> list[Path]:
     return tiles_in(path) if path.is_dir() else files_of(path)
 
 
-READER = Reader(RasterOptions, read_raster, files=_files, describe=lambda grid: grid.info.facts())
+READER = Reader(
+    RasterOptions,
+    read_raster,
+    recognises=lambda path: path.suffix.lower() != ".npy" or not is_vector(path),
+    files=_files,
+    describe=lambda grid: grid.info.facts(),
+)

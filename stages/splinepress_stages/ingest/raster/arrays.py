@@ -40,3 +40,11 @@ def read_npy(path: Path) -> Grid:
     order: Literal["C", "F"] = "C" if mapped.flags.c_contiguous else "F"
     file = ArrayFile(path.absolute(), mapped.shape, mapped.dtype, info.dtype, mapped.offset, order)
     return Grid(info, file)
+
+
+def is_vector(path: Path) -> bool:
+    """Return whether a NumPy file has just one dimension."""
+    try:
+        return bool(np.lib.format.open_memmap(path, mode="r").ndim == 1)
+    except (ValueError, EOFError, SyntaxError, OSError):
+        return False
