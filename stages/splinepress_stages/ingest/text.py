@@ -22,17 +22,17 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("splinepress.windows", _as_windows_text)
 
 
-def open_text(path: Path) -> TextIO:
+def open_text(path: Path, code_page: str | None = None) -> TextIO:
     """Open UTF-8, UTF-16 or UTF-32 text, with or without a mark, and with any line ends.
 
-    Bytes that are not UTF-8 are read in the Western Windows code page. That can garble a name in
-    another code page, but never a number.
+    Unless a `code_page` is given, bytes that are not UTF-8 are read in the Western Windows one.
+    That can garble a name in another code page, but never a number.
     """
     with path.open("rb") as file:
         head = file.read(_GLANCE)
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding:
-        return path.open(encoding=encoding, errors="replace")
+    if encoding or (code_page and not head.startswith(codecs.BOM_UTF8)):
+        return path.open(encoding=encoding or code_page, errors="replace")
     return path.open(encoding="utf-8-sig", errors="splinepress.windows")
