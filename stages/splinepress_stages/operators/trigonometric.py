@@ -1,0 +1,210 @@
+"""Quadratic trigonometric B-splines, whose pieces lie in the span of 1, cos and sin.
+
+The recurrence is Wallner's (2), with the second denominator det(t[i+k+1], t[i+1]). On even knots
+it gives the T of Lyche and Schumaker (6.2). All but `gram` has the same bits on every machine.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from splinepress_stages.geometry.arrays import Floats, Integers
+from splinepress_stages.jit import lean_kernel
+from splinepress_stages.operators.sine import cos, sin, sine
+
+TURN = 2 * math.pi
+Side = Literal["left", "right"]
+
+_GAUSS_RULE = np.polynomial.legendre.leggauss(14)
+
+
+@lean_kernel
+def _fill_blossoms(knots: Floats, spans: Integers, x: Floats, y: Floats, out: Floats) -> None:
+    for row in range(spans.size):
+        at = spans[row]
+        before, start, end, after = knots[at - 1], knots[at], knots[at + 1], knots[at + 2]
+        width = sine((end - start) / 2)
+        falling = sine((end - x[row]) / 2) / width / sine((end - before) / 2)
+        rising = sine((x[row] - start) / 2) / width / sine((after - start) / 2)
+        out[row, 0] = falling * sine((end - y[row]) / 2)
+        out[row, 1] = falling * sine((y[row] - before) / 2) + rising * sine((after - y[row]) / 2)
+        out[row, 2] = rising * sine((y[row] - start) / 2)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class TrigSpace:
+    """The trigonometric splines on some knots, in radians. B-spline j lives on knots j to j + 3.
+
+    An open space takes all its ``size + 3`` knots. A periodic one takes the ``size`` knots of one
+    `period`, which is a whole number of turns. A knot may be there up to three times.
+
+    >>> space = TrigSpace.clamped([0.0, 0.4, 1.5])
+    >>> space.evaluate(space.harmonics(), [0.0]).round(12).tolist()  # 1, cos and sin
+    [[1.0, 1.0, 0.0]]
+    """
+
+    knots: Floats
+    period: float | None
+
+    def __init__(self, knots: ArrayLike, period: float | None = None) -> None:
+        object.__setattr__(self, "knots", np.array(knots, np.float64))
+        object.__setattr__(self, "period", period)
+        least = 6 if period is None else 3
+        if self.knots.ndim != 1 or self.knots.size < least:
+            raise ValueError(f"knots must be a row of at least {least}, got {self.knots.shape}")
+        if period is not None and not (period > 1 and abs(math.remainder(period, TURN)) < 1e-9):
+            raise ValueError(f"period must be a whole number of turns of 2 pi, got {period}")
+        knots = self._unrolled
+        if not np.isfinite(knots).all() or (knots[1:] < knots[:-1]).any():
+            raise ValueError("knots must be finite, in rising order and within one period")
+        if (crowded := knots[3:] == knots[:-3]).any():
+            raise ValueError(f"the knot {knots[crowded.argmax()]} is there more than three times")
+        if (wide := knots[2:] - knots[:-2] >= TURN).any():
+            raise ValueError(f"the two intervals after {knots[wide.argmax()]} span a turn or more")
+        if period is None and not (knots[2] < knots[3] and knots[-4] < knots[-3]):
+            raise ValueError("the first and last intervals of an open space must not be empty")
+
+    @classmethod
+    def clamped(cls, breaks: ArrayLike) -> Self:
+        """Make the open space on `breaks`, with both end knots tripled."""
+        return cls(np.pad(np.asarray(breaks, np.float64), 2, "edge"))
+
+    @classmethod
+    def uniform(cls, count: int) -> Self:
+        """Make the periodic space on `count` even intervals, starting at 0."""
+        return cls(np.arange(count) / count * TURN, TURN)
+
+    @property
+    def size(self) -> int:
+        """How many B-splines there are."""
+        return self.knots.size - (3 if self.period is None else 0)
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The first and last angle."""
+        return float(self._unrolled[2]), float(self._unrolled[-3])
+
+    @property
+    def breaks(self) -> Floats:
+        """The distinct knots of the domain, both ends included."""
+        return np.unique(self._unrolled[2:-2])
+
+    def local(
+        self, angles: ArrayLike, derivative: int = 0, side: Side = "right"
+    ) -> tuple[Integers, Floats]:
+        """Return the numbers and values of the three B-splines at each angle, both (angles, 3).
+
+        `side` picks the limit at a knot. Past the ends of an open space, the end pieces go on.
+        """
+        if derivative not in (0, 1, 2):
+            raise ValueError(f"derivative must be 0, 1 or 2, got {derivative}")
+        at = self._wrapped(np.array(angles, np.float64).reshape(-1), side)
+        spans = self._spans(at, side)
+        # A blossom is linear in the half-angle vectors, and their derivative is half a turn on.
+        ahead = at + math.pi
+        values = self._blossoms(spans, ahead if derivative == 1 else at, at)
+        if derivative == 2:
+            values = (self._blossoms(spans, ahead, ahead) - values) / 2
+        return self._columns(spans), values
+
+    def design(
+        self, angles: ArrayLike, derivative: int = 0, side: Side = "right"
+    ) -> sparse.csr_array:
+        """Build the matrix, (angles, size), that takes coefficients to values or derivatives."""
+        return self._matrix(*self.local(angles, derivative, side))
+
+    def evaluate(
+        self, coefficients: ArrayLike, angles: ArrayLike, derivative: int = 0, side: Side = "right"
+    ) -> Floats:
+        """Evaluate splines with coefficients of shape (size, ...), giving (*angles.shape, ...)."""
+        coefficients = np.asarray(coefficients, np.float64)
+        if coefficients.shape[:1] != (self.size,):
+            raise ValueError(f"coefficients must have {self.size} rows, got {coefficients.shape}")
+        columns, values = self.local(angles, derivative, side)
+        terms = coefficients[columns] * values.reshape(-1, 3, *(1,) * (coefficients.ndim - 1))
+        total: Floats = terms[:, 0] + terms[:, 1] + terms[:, 2]
+        return total.reshape(np.shape(angles) + coefficients.shape[1:])
+
+    def harmonics(self) -> Floats:
+        """Return the coefficients of 1, cos and sin, (size, 3); Lyche and Schumaker (2.1)-(2.3)."""
+        _, first, second = self._leading_knots()
+        middle = (first + second) / 2
+        return np.stack([cos((second - first) / 2), cos(middle), sin(middle)], axis=1)
+
+    def quadrature(self) -> tuple[Floats, Floats]:
+        """Return nodes and weights that integrate the product of two splines over the domain."""
+        nodes, weights = _GAUSS_RULE
+        breaks = self.breaks[:, None]
+        halves = (breaks[1:] - breaks[:-1]) / 2
+        return (breaks[:-1] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+
+    def gram(self) -> sparse.csr_array:
+        """Build ``G[i, j] = integral(T_i * T_j)``, (size, size)."""
+        nodes, weights = self.quadrature()
+        columns, values = self.local(nodes)
+        weighted = self._matrix(columns, values * np.sqrt(weights)[:, None])
+        return sparse.csr_array(weighted.T @ weighted)
+
+    def insertion(self, finer: "TrigSpace") -> sparse.csr_array:
+        """Build P, (finer.size, size), which takes coefficients to those on more knots."""
+        places, counts = np.unique(self.knots, return_counts=True)
+        found = np.searchsorted(finer.knots, places, "right") - np.searchsorted(finer.knots, places)
+        same_ends = self.period is not None or finer.domain == self.domain
+        if finer.period != self.period or not same_ends or (found < counts).any():
+            raise ValueError("the finer space must have the same domain and all of these knots")
+        start, first, second = finer._leading_knots()
+        if self.period is not None:
+            early = self.period * (start < self.knots[0])
+            start, first, second = start + early, first + early, second + early
+        spans = self._spans(start, "right")
+        values = self._blossoms(spans, first, second)
+        values[np.abs(values) < 1e-14] = 0  # what rounding leaves of a zero across the seam
+        matrix = self._matrix(self._columns(spans), values)
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def _unrolled(self) -> Floats:
+        """The knots of an open space with the same pieces."""
+        if self.period is None:
+            return self.knots
+        return np.r_[self.knots[-2:] - self.period, self.knots, self.knots[:3] + self.period]
+
+    def _leading_knots(self) -> tuple[Floats, Floats, Floats]:
+        """Return the first three knots of every B-spline."""
+        knots = self._unrolled[0 if self.period is None else 2 :]
+        return knots[: self.size], knots[1 : self.size + 1], knots[2 : self.size + 2]
+
+    def _wrapped(self, angles: Floats, side: Side) -> Floats:
+        if self.period is None:
+            return angles
+        turns = (angles - self.knots[0]) / self.period
+        whole: Floats = np.floor(turns) if side == "right" else np.ceil(turns) - 1
+        return angles - whole * self.period
+
+    def _spans(self, angles: Floats, side: Side) -> Integers:
+        knots = self._unrolled
+        first = np.searchsorted(knots, knots[2], "right") - 1
+        last = np.searchsorted(knots, knots[-3]) - 1
+        return np.minimum(np.maximum(np.searchsorted(knots, angles, side) - 1, first), last)
+
+    def _blossoms(self, spans: Integers, x: Floats, y: Floats) -> Floats:
+        out = np.empty((spans.size, 3))
+        _fill_blossoms(self._unrolled, spans, x, y, out)
+        return out
+
+    def _columns(self, spans: Integers) -> Integers:
+        columns = spans[:, None] + np.arange(-2, 1)
+        return columns if self.period is None else (columns - 2) % self.size
+
+    def _matrix(self, columns: Integers, values: Floats) -> sparse.csr_array:
+        starts = np.arange(0, values.size + 1, 3)
+        shape = (len(values), self.size)
+        matrix = sparse.csr_array((values.ravel(), columns.ravel(), starts), shape)
+        matrix.sort_indices()
+        return matrix
