@@ -18,6 +18,7 @@ from splinepress._jobs.results import BatchError, JobResult, RunResult
 from splinepress._jobs.watcher import watcher
 from splinepress_stages.errors import UsageError
 from splinepress_stages.export.writers import writers_for
+from splinepress_stages.suffixes import MESH_FILES
 
 PathLike = str | os.PathLike[str]
 MaxError = float | Mapping[str, float] | None
@@ -102,7 +103,7 @@ def split_keys(
 
 def _is_meshed(src: PathLike, dst: PathLike, settings: Mapping[str, Any]) -> bool:
     """Return whether a writer can meet the bound straight from the input, with no compression."""
-    if Path(dst).suffix.lower() == ".splz":
+    if Path(dst).suffix.lower() not in MESH_FILES:
         return False
     source = plan_source(os.fspath(src), merged({}, settings).get("ingest") or {}, None, Origin())
     rows = writers_for(Path(dst), source.kind, source.method, needed=False)

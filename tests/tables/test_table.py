@@ -35,9 +35,8 @@ SAME = {
     "empty rows": CLEAN.replace("\n3,", "\n\n,,\n3,") + ",,\n\n",
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "names": "Easting (m),NORTHING,Elevation_m\n" + BODY,
-    "reordered": (
-        'id,z,note,y,x\n#a,-3,"one, two",20.25,1.5\n#b,4.125,,21,1002.5\nc,5e-3,"a\nb",22.5,3\n'
-    ),
+    "reordered": 'id,z,note,y,x\na,-3,"1, 2",20.25,1.5\nb,4.125,,21,1002.5\nc,5e-3,"a\nb",22.5,3',
+    "ids like comments": "id,x,y,z\n#1,1.5,20.25,-3\nb,1002.5,21,4.125\n#3,3,22.5,5e-3\n",
     "minus sign": CLEAN.replace("-3\n1", "\N{MINUS SIGN}3\n1"),
 }
 

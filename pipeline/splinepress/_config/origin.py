@@ -62,11 +62,8 @@ class Origin:
             sentence = f"the key {name} is needed"
         else:
             need = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
-            need = (
-                "should be a group of keys"
-                if fault["type"].endswith("l_type") and "dict" in need
-                else need
-            )
+            if fault["type"] in ("dict_type", "model_type"):
+                need = "should be a group of keys"
             joint = " " if need.startswith("should") else ": "
             given = (
                 ""

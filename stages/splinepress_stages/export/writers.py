@@ -28,6 +28,7 @@ WRITERS = (
     Row(("sphere",), "globe_raster", RASTER_FILES),
     Row(("grid", "points", "fvs"), "surface_raster", RASTER_FILES),
     Row(("sphere",), "globe_mesh", MESH_FILES),
+    Row(("box",), "surface_mesh", MESH_FILES),
     Row(("grid",), "terrain_mesh", MESH_FILES),
     Row(("mesh",), "mesh", MESH_FILES),
     Row(("grid", "points", "fvs"), "surface_mesh", MESH_FILES),

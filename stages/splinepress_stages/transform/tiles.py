@@ -8,6 +8,7 @@ import sys
 import threading
 from abc import abstractmethod
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -15,7 +16,7 @@ import numpy as np
 from pydantic import Field
 
 from splinepress_stages.errors import UsageError
-from splinepress_stages.geometry.arrays import Array
+from splinepress_stages.geometry.arrays import Array, Flags, Floats
 from splinepress_stages.geometry.grid import LONGEST_SIDE, Band, Grid, GridInfo, Record, spanned
 from splinepress_stages.geometry.windows import Tiling, Window
 from splinepress_stages.runner import Runner
@@ -26,6 +27,7 @@ from splinepress_stages.transform.protocol import Decoder, Measurement
 
 TileSize = Literal[64, 128, 256, 512, 1024, 2048, 4096]
 DEEPEST_LEVEL = LONGEST_SIDE.bit_length() - 1
+LARGEST_HEIGHT = 1e30  # larger magnitudes are undeclared sentinels
 _CACHE_BYTES = 48 << 20
 
 
@@ -54,6 +56,11 @@ class TiledHeader(Record):
         return len(self.tiles) * len(self.grid.bands)
 
 
+def voids_of(samples: Array, band: Band) -> Flags:
+    """Mark the samples that are kept exactly, and take no part in a transform."""
+    return band.voids(samples) | (np.abs(samples) > LARGEST_HEIGHT)
+
+
 def sample_bound(band: Band, max_error: float, samples: Array) -> float:
     """Turn a bound on heights into one on these samples, leaving room for scaling to round."""
     if band.is_exact or band.scale == 0:
@@ -73,7 +80,7 @@ class TiledDecoder(Decoder):
     def __init__(self, archive: Archive, header: TiledHeader) -> None:
         super().__init__(archive)
         self.header = header
-        self._cache = _TileCache()
+        self._cache = TileCache()
 
     @abstractmethod
     def decode_tile(self, tile: int, band: int, level: int) -> Array:
@@ -95,6 +102,12 @@ class TiledDecoder(Decoder):
     def measure(self, original: Grid, runner: Runner) -> Measurement:
         """Compare every sample with the original's."""
         return measure_grids(original, self.geometry(0, runner), runner)
+
+    def evaluate(self, x: Floats, y: Floats | None, dx: int, dy: int) -> Floats:
+        """Evaluate the bicubic spline through the decoded samples."""
+        from splinepress_stages.transform.bicubic import evaluate_grid  # few runs need its kernels
+
+        return evaluate_grid(self.geometry(0, Runner()), x, y, dx, dy)
 
     def facts(self) -> dict[str, Any]:
         """Describe the raster."""
@@ -120,7 +133,7 @@ class TiledDecoder(Decoder):
         return np.empty((len(info.bands), *window.shape), info.dtype) if out is None else out
 
 
-class _TileCache:
+class TileCache:
     """The tiles decoded last, up to a fixed size. It travels to other processes empty."""
 
     def __init__(self) -> None:
@@ -128,9 +141,10 @@ class _TileCache:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _TileCache, ()
+        return TileCache, ()
 
-    def get(self, key: object, decode: partial[Array]) -> Array:
+    def get(self, key: object, decode: Callable[[], Array]) -> Array:
+        """Return the array of a key, decoding it if it is not held."""
         with self._lock:
             samples = self._tiles.pop(key, None)
         samples = decode() if samples is None else samples

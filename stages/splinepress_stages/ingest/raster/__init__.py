@@ -9,11 +9,12 @@ from splinepress_stages.geometry.grid import Grid
 from splinepress_stages.ingest.protocol import Reader
 from splinepress_stages.ingest.raster.arrays import is_vector, read_npy
 from splinepress_stages.ingest.raster.ascii_grid import is_ascii_grid, read_ascii_grid
+from splinepress_stages.ingest.raster.axes import read_axis, with_axes
 from splinepress_stages.ingest.raster.colours import heights_from_colours
 from splinepress_stages.ingest.raster.gdal import files_of, read_gdal
 from splinepress_stages.ingest.raster.mosaic import read_mosaic, tiles_in
 from splinepress_stages.runner import Runner
-from splinepress_stages.settings import Section
+from splinepress_stages.settings import InputPath, Section
 
 
 class RasterOptions(Section):
@@ -25,15 +26,23 @@ class RasterOptions(Section):
     """Which variable to take from a file that holds several, such as NetCDF."""
     mosaic: bool = False
     """Take the input, a folder of adjoining tiles, as one raster."""
+    x: InputPath | None = None
+    """A `.npy` file or table with the x of each column, where they are unevenly spaced."""
+    y: InputPath | None = None
+    """The same for the y of each row."""
 
 
 def read_raster(path: Path, options: RasterOptions, runner: Runner) -> Grid:
     """Open a raster; its samples are read when they are asked for."""
     if options.mosaic:
-        return read_mosaic(path, partial(_read_one, options=options, runner=runner), runner)
-    if path.is_dir():
+        grid = read_mosaic(path, partial(_read_one, options=options, runner=runner), runner)
+    elif path.is_dir():
         raise InputError("it is a folder; set ingest.mosaic to join its tiles into one raster")
-    return _read_one(path, options, runner)
+    else:
+        grid = _read_one(path, options, runner)
+    if options.x or options.y:
+        return with_axes(grid, *(axis and read_axis(axis) for axis in (options.x, options.y)))
+    return grid
 
 
 def _read_one(path: Path, options: RasterOptions, runner: Runner) -> Grid:

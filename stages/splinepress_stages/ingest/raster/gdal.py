@@ -17,6 +17,7 @@ from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.grid import IDENTITY, Band, Grid, GridInfo
 from splinepress_stages.geometry.windows import Window
+from splinepress_stages.ingest.raster.axes import netcdf_axes, with_axes
 from splinepress_stages.runner import Runner
 
 _WIDE, _SPAN_BYTES = 4096, 48 << 20
@@ -33,6 +34,7 @@ def read_gdal(path: Path, variable: str | None, runner: Runner) -> Grid:
             address = _variable(_address(path), variable)
             with rasterio.open(address) as dataset:
                 info = _describe(dataset, runner)
+                axes = netcdf_axes(path, dataset) if info.transform is None else None
                 # Strips that must be decompressed whole would be so once for each tile across.
                 is_striped = dataset.block_shapes[0][1] == dataset.width > _WIDE and (
                     dataset.compression is not None or dataset.driver != "GTiff"
@@ -40,7 +42,8 @@ def read_gdal(path: Path, variable: str | None, runner: Runner) -> Grid:
     except (RasterioError, UnicodeError) as error:
         raise InputError(f"it cannot be read as a raster ({gdal.cause(error)})") from error
     stamp = path.stat().st_mtime_ns
-    return Grid(info, _Windows(address, stamp, info.has_mask, is_striped))
+    grid = Grid(info, _Windows(address, stamp, info.has_mask, is_striped, axes is not None))
+    return with_axes(grid, *axes) if axes else grid
 
 
 def files_of(path: Path) -> list[Path]:
@@ -54,6 +57,9 @@ def files_of(path: Path) -> list[Path]:
 
 
 def _address(path: Path) -> str:
+    if path.suffix.lower() == ".img":  # PDS samples are opened through their label
+        labels = (path.with_suffix(suffix) for suffix in (".LBL", ".lbl"))
+        path = next((label for label in labels if label.is_file()), path)
     if path.suffix.lower() != ".zip":
         return str(path.absolute())
     try:
@@ -121,8 +127,12 @@ def _band(dataset: Any, index: int) -> Band:
 class _Windows:
     """Reads windows, each thread with a dataset of its own."""
 
-    def __init__(self, address: str, stamp: int, has_mask: bool, is_striped: bool) -> None:
-        self._arguments = address, stamp, has_mask, is_striped
+    def __init__(
+        self, address: str, stamp: int, has_mask: bool, is_striped: bool, has_axes: bool
+    ) -> None:
+        self._arguments = address, stamp, has_mask, is_striped, has_axes
+        # GDAL turns NetCDF rows over, which would part them from their coordinates.
+        self._settings = {"GDAL_NETCDF_BOTTOMUP": "NO"} if has_axes else {}
         self._address, self._has_mask, self._is_striped = address, has_mask, is_striped
         self._lock = threading.Lock()
         self._span: tuple[Window, Array] | None = None
@@ -132,7 +142,7 @@ class _Windows:
 
     def __call__(self, window: Window) -> Array:
         try:
-            with gdal.session():
+            with gdal.session(**self._settings):
                 return self._read_by_span(window) if self._is_striped else self._read(window)
         except RasterioError as error:
             raise InputError(f"it is damaged or cut short ({gdal.cause(error)})") from error

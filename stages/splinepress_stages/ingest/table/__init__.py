@@ -16,7 +16,7 @@ from splinepress_stages.ingest.table.cells import CellType
 from splinepress_stages.ingest.table.layout import Layout, TableOptions, find_layout
 from splinepress_stages.ingest.text import open_text
 
-__all__ = ["Table", "TableOptions", "open_table"]
+__all__ = ["Table", "TableOptions", "names", "open_table"]
 
 LONGEST_LINE = 1 << 20
 _HEAD, _HEAD_LINES = 1 << 18, 200

@@ -21,10 +21,7 @@ from splinepress_stages.transform.multilevel.lattice import (
 from splinepress_stages.transform.multilevel.levels import decode_levels, encode_levels, level_shape
 from splinepress_stages.transform.multilevel.planes import Shape
 from splinepress_stages.transform.protocol import Chunk
-from splinepress_stages.transform.tiles import sample_bound
-
-# Larger magnitudes are undeclared sentinels, not heights. Like voids, they are kept exactly.
-_LARGEST_HEIGHT = 1e30
+from splinepress_stages.transform.tiles import LARGEST_HEIGHT, sample_bound, voids_of
 
 
 def encode_tile(samples: Array, band: Band, max_error: float, levels: int) -> Chunk:
@@ -100,8 +97,8 @@ def _set_voids_aside(samples: Array, band: Band) -> tuple[Array, Flags | None, f
     """Return the samples as floats with NaN at voids, the voids if any, and the range."""
     low, high = float(samples.min()), float(samples.max())
     voids = None
-    if not -_LARGEST_HEIGHT <= low <= high <= _LARGEST_HEIGHT:
-        voids = band.voids(samples) | (np.abs(samples) > _LARGEST_HEIGHT)
+    if not -LARGEST_HEIGHT <= low <= high <= LARGEST_HEIGHT:
+        voids = voids_of(samples, band)
     elif _may_meet_nodata(band, low, high):
         voids = band.voids(samples)
     if voids is None or not voids.any():
