@@ -1,0 +1,178 @@
+"""Minimally supported wavelets for any nested pair of spaces with totally positive bases.
+
+All follows from the products of the coarse functions with the fine ones (Lyche, Mørken and Quak,
+section 3). Each fine function meets one run of coarse functions. A run of fine functions holds a
+wavelet when it is longer than the run of coarse functions that it meets.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from splinepress_stages.errors import UsageError
+from splinepress_stages.geometry.arrays import Floats, Integers
+from splinepress_stages.jit import inlined, kernel
+from splinepress_stages.operators.sparse import Sparse, multiply, rows_of, wrapping
+
+_LARGE = 2.0**500  # a long wavelet's coefficients span more than the range of a float
+
+
+class Staircase(NamedTuple):
+    """Fine function `i` meets coarse functions `top[i]` to `bottom[i]`, with `products[i]`."""
+
+    top: Integers
+    bottom: Integers
+    products: Floats
+    period: int  # of the coarse functions; indices run on past it where the spaces are periodic
+
+
+def staircase(cross_gram: Sparse, periodic: bool) -> Staircase:
+    """Lay out the (fine, coarse) matrix of products, unrolled if it is periodic."""
+    fine, coarse = cross_gram.shape
+    starts, columns, values = rows_of(cross_gram)
+    heights = np.diff(starts)
+    stairs = Staircase(*np.zeros((2, fine), np.int64), np.zeros((fine, heights.max())), coarse)
+    if fine < coarse or not heights.all() or not _fill(starts, columns, values, periodic, stairs):
+        raise UsageError(
+            "the spaces are not nested, or their functions are not in the order of their supports"
+        )
+    return stairs
+
+
+def minimal_intervals(stairs: Staircase, periodic: bool) -> tuple[Integers, Integers]:
+    """Return the first and last fine index of each wavelet (Definition 3.1, Theorem 3.7)."""
+    fine, height = stairs.products.shape
+    first, last = np.zeros((2, fine - stairs.period), np.int64)
+    # With a single new knot in a period, a wavelet goes round once for each knot that it needs.
+    found = _find_intervals(stairs, fine * (2 * height + 2 if periodic else 1), first, last)
+    if found < first.size:
+        raise UsageError(f"the spaces should have {first.size} wavelets, but have {found}")
+    return first, last
+
+
+def wavelet_matrix(stairs: Staircase, periodic: bool) -> Sparse:
+    """Build Q, each column with absolute sum one and its first entry positive (Lemma 4.1)."""
+    first, last = minimal_intervals(stairs, periodic)
+    starts = np.r_[0, np.cumsum(last - first + 1)]
+    values = np.empty(starts[-1])
+    work = np.empty((int((last - first).max(initial=0)) + 1, stairs.products.shape[1]))
+    _solve_all(stairs, first, starts, work, values)
+    return from_wavelets(first, starts, values, stairs.top.size)
+
+
+def from_wavelets(first: Integers, starts: Integers, values: Floats, fine: int) -> Sparse:
+    """Build Q from the wavelets' runs of coefficients, wrapping those that pass the end."""
+    if not np.isfinite(values).all():
+        raise UsageError("the knots are too unevenly spaced for their wavelets to be computed")
+    rows = np.repeat(first - starts[:-1], np.diff(starts))
+    rows += np.arange(rows.size)
+    reach = max(int(rows.max(initial=0)) + 1, fine)
+    wavelets = Sparse((values, rows, starts), shape=(first.size, reach))
+    return Sparse((multiply(wavelets, wrapping(reach, fine)) if reach > fine else wavelets).T)
+
+
+@kernel
+def _fill(
+    starts: Integers, columns: Integers, values: Floats, periodic: bool, stairs: Staircase
+) -> bool:
+    top, bottom, products, period = stairs
+    for row in range(top.size):
+        start, height, turn = starts[row], starts[row + 1] - starts[row], 0
+        for k in range(1, height):
+            if periodic and columns[start + k] != columns[start + k - 1] + 1:
+                turn = k
+        top[row] = columns[start + turn]
+        if periodic and row:
+            top[row] = top[row - 1] + (top[row] - top[row - 1]) % period
+        bottom[row] = top[row] + height - 1
+        for k in range(height):
+            at = start + (turn + k) % height
+            products[row, k] = values[at]
+            if columns[at] != (top[row] + k) % period:
+                return False
+        if row and (top[row] < top[row - 1] or bottom[row] < bottom[row - 1]):
+            return False
+    return bool(top[-1] <= top[0] + period)
+
+
+@inlined
+def _unrolled(ends: Integers, period: int, index: int) -> int:
+    if index < ends.size:
+        return int(ends[index])
+    return int(ends[index % ends.size] + period * (index // ends.size))
+
+
+@kernel
+def _find_intervals(stairs: Staircase, reach: int, first: Integers, last: Integers) -> int:
+    """Sweep the right end; `least` is the best excess of any left end past the last one used."""
+    top, bottom, _, period = stairs
+    found, least = 0, reach + period
+    for right in range(reach):
+        if found == first.size:
+            break
+        least = min(least, right - _unrolled(top, period, right))
+        excess = right - _unrolled(bottom, period, right)
+        if excess > least:
+            left, least = right, reach + period
+            while left - _unrolled(top, period, left) >= excess:
+                least = min(least, left - _unrolled(top, period, left))
+                left -= 1
+            first[found], last[found] = left, right
+            found += 1
+    return found
+
+
+@kernel
+def _solve_all(
+    stairs: Staircase, first: Integers, starts: Integers, work: Floats, values: Floats
+) -> None:
+    top, bottom, products, period = stairs
+    tops, bottoms = np.empty(work.shape[0], np.int64), np.empty(work.shape[0], np.int64)
+    for wavelet in range(first.size):
+        out, left = values[starts[wavelet] : starts[wavelet + 1]], first[wavelet]
+        for k in range(out.size):
+            tops[k] = _unrolled(top, period, left + k) - top[left]
+            bottoms[k] = _unrolled(bottom, period, left + k) - top[left]
+            row = (left + k) % top.size
+            for entry in range(work.shape[1]):
+                work[k, entry] = products[row, entry]
+        null_vector(tops, bottoms, work, out)
+        normalise(out)
+
+
+@inlined
+def null_vector(tops: Integers, bottoms: Integers, work: Floats, out: Floats) -> None:
+    """Find the combination of columns that vanishes; column `k` is `work[k]`, from `tops[k]` on.
+
+    There is one row fewer than columns. The matrix is totally positive, so elimination needs no
+    pivoting, and fills nothing outside the staircase.
+    """
+    size = out.size
+    for pivot in range(size - 1):
+        own, column = pivot - tops[pivot], pivot + 1
+        while column < size and tops[column] <= pivot:
+            at = pivot - tops[column]
+            work[column, at] /= work[pivot, own]
+            for k in range(1, bottoms[pivot] - pivot + 1):
+                work[column, at + k] -= work[column, at] * work[pivot, own + k]
+            column += 1
+    out[size - 1] = 1
+    for pivot in range(size - 2, -1, -1):
+        total, column = 0.0, pivot + 1
+        while column < size and tops[column] <= pivot:
+            total -= work[column, pivot - tops[column]] * out[column]
+            column += 1
+        out[pivot] = total
+        if abs(total) > _LARGE:
+            for k in range(pivot, size):
+                out[k] /= _LARGE
+
+
+@inlined
+def normalise(coefficients: Floats) -> None:
+    """Scale to an alternating sum of one: the last row of system (4.5)."""
+    total = 0.0
+    for k in range(coefficients.size):
+        total += -coefficients[k] if k & 1 else coefficients[k]
+    for k in range(coefficients.size):
+        coefficients[k] /= total
