@@ -1,0 +1,152 @@
+"""The `threshold` section that the methods share, and the rules that promise no maximum error."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from splinepress_stages.errors import UsageError
+from splinepress_stages.geometry.arrays import Floats
+from splinepress_stages.settings import Count, Positive, Section, Settings
+from splinepress_stages.threshold.quantiser import Quantiser
+
+Pieces = Callable[[], Iterable[Floats]]
+
+_RULE_OF_KEY = {"rmse": "rmse", "keep": "keep", "shrink": "soft", "epsilon": "paper"}
+_STEP_PER_CUT = 0.25  # rounding what is kept then adds little to the error of dropping the rest
+_FINEST_STEP = 2.0**-52  # of the largest coefficient
+_NEAR_ENOUGH = 0.98  # of a target RMSE
+_MOST_TRIALS = 24
+_MEDIAN_OF_NOISE = 0.6745  # the median magnitude of a standard normal variable
+_NOISE_SAMPLE = 1 << 20
+
+
+class Threshold(Section):
+    """Which coefficients are kept, and how finely."""
+
+    rule: Literal["max_error", "rmse", "keep", "soft"] = "max_error"
+    """Only `max_error` promises a bound; the others measure the error. A key implies its rule."""
+    rmse: Positive | None = None
+    """The root-mean-square error to stay within."""
+    keep: Count | None = None
+    """How many of the largest detail coefficients to keep."""
+    shrink: Positive | None = None
+    """What `soft` takes off each detail, in the data's units; by default, judged from the noise."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_rule(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        keys = [key for key in _RULE_OF_KEY if key in cls.model_fields]
+        implied = [_RULE_OF_KEY[key] for key in keys if given.get(key) is not None]
+        return {"rule": implied[0], **given} if implied else given
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        for key, rule in _RULE_OF_KEY.items():
+            is_given = getattr(self, key, None) is not None
+            if is_given and self.rule != rule:
+                raise ValueError(f"{key} belongs to the rule {rule}, but the rule is {self.rule}")
+            if not is_given and self.rule == rule != "soft":
+                raise ValueError(f"the rule {rule} needs threshold.{key}")
+        return self
+
+
+class PaperThreshold(Threshold):
+    """The same, for a method whose paper has a rule of its own."""
+
+    rule: Literal["max_error", "rmse", "keep", "soft", "paper"] = "max_error"  # type: ignore[assignment]
+    """Only `max_error` promises a bound; the others measure the error. A key implies its rule."""
+    epsilon: Positive | None = None
+    """The threshold of the rule `paper`. It is not a bound on the error."""
+
+
+class RuledSettings(Settings):
+    """The settings of a method that offers these rules."""
+
+    threshold: Threshold = Threshold()
+
+    @model_validator(mode="after")
+    def _check_bound(self) -> Self:
+        rule = self.threshold.rule
+        if rule == "max_error" and self.max_error is None:
+            raise ValueError("max_error is missing; give it, or choose another threshold.rule")
+        if rule != "max_error" and self.max_error is not None:
+            raise ValueError(
+                f"threshold.rule {rule} cannot promise a max_error; leave out one of the two"
+            )
+        return self
+
+
+def choose_quantiser(
+    threshold: Threshold, details: Pieces, rmse_of: Callable[[Quantiser], float], finest: Pieces
+) -> Quantiser:
+    """Return the quantiser for the rule `rmse`, `keep` or `soft`.
+
+    `details` yields the detail coefficients piece by piece, each times the norm of its function
+    over the samples, and `finest` those of the finest level. `rmse_of` measures a trial.
+    """
+    if threshold.rmse is not None:
+        return _meeting_rmse(threshold.rmse, rmse_of)
+    if threshold.keep is not None:
+        largest = _largest(details(), threshold.keep + 1)
+        cut = float(largest[0]) if largest.size > threshold.keep else 0.0
+        return Quantiser(_step_for(cut, float(largest.max(initial=0))), cut=cut)
+    count, top = 0, 0.0
+    for piece in details():
+        count, top = count + piece.size, max(top, float(np.abs(piece).max(initial=0)))
+    # The universal threshold of Donoho and Johnstone, which noise alone is unlikely to pass.
+    shrink = threshold.shrink or _noise(finest()) * math.sqrt(2 * math.log(max(count, 1)))
+    return Quantiser(_step_for(shrink, top), shrink=shrink)
+
+
+def _step_for(cut: float, top: float) -> float:
+    return max(_STEP_PER_CUT * cut, _FINEST_STEP * top) or 2.0**-30
+
+
+def _largest(pieces: Iterable[Floats], count: int) -> Floats:
+    """Return the `count` largest magnitudes, the least of them first."""
+    largest = np.empty(0)
+    for piece in pieces:
+        largest = np.concatenate([largest, np.abs(piece).ravel()])
+        if largest.size >= count:
+            largest = np.partition(largest, -count)[-count:]
+    return largest
+
+
+def _noise(pieces: Iterable[Floats]) -> float:
+    """Estimate the deviation of white noise from the median detail. Flat places have no say."""
+    sample, stride = np.empty(0), 1
+    for piece in pieces:
+        sample = np.concatenate([sample, np.abs(piece[piece != 0][::stride])])
+        while sample.size > _NOISE_SAMPLE:
+            sample, stride = sample[::2], 2 * stride
+    return float(np.median(sample)) / _MEDIAN_OF_NOISE if sample.size else 0.0
+
+
+def _meeting_rmse(target: float, rmse_of: Callable[[Quantiser], float]) -> Quantiser:
+    """Find a wide step that meets the target, taking the error for a power of the step."""
+    passed, failed = (0.0, 0.0), (math.inf, math.inf)  # the nearest step and error on each side
+    step, aim = target * math.sqrt(12), target * (1 + _NEAR_ENOUGH) / 2
+    for _ in range(_MOST_TRIALS):
+        error = rmse_of(Quantiser(step))
+        passed, failed = ((step, error), failed) if error <= target else (passed, (step, error))
+        if passed[1] >= _NEAR_ENOUGH * target or failed[0] < 1.01 * passed[0]:
+            break
+        if passed[0] == 0 or failed[0] == math.inf:
+            ratio = aim / error if error else math.inf
+            step *= min(max(ratio, 0.25), 4) ** 1.5 if math.isfinite(error) else 0.125
+        else:
+            share = 0.5
+            if passed[1] > 0 and math.isfinite(failed[1]):
+                share = math.log(aim / passed[1]) / math.log(failed[1] / passed[1])
+            step = passed[0] * (failed[0] / passed[0]) ** min(max(share, 0.1), 0.9)
+    if passed[0] == 0:
+        raise UsageError(
+            f"threshold.rmse {target:g} is out of reach: the least found is {failed[1]:.3g}; "
+            "raise it, or give max_error instead"
+        )
+    return Quantiser(passed[0])
