@@ -1,0 +1,1 @@
+"""What any method needs to fit scattered points: tiles, coverage, exceptions and advice."""

@@ -1,0 +1,70 @@
+"""What to tell a user whose tolerance is below the scatter of the points."""
+
+import math
+from itertools import islice
+
+import numpy as np
+
+from splinepress_stages.errors import InputError
+from splinepress_stages.geometry.arrays import Floats
+from splinepress_stages.geometry.points import Points
+from splinepress_stages.runner import Runner
+
+_GROUND = 2
+_PROBES = 4000
+_NEIGHBOURS = 16
+_FEWEST = 1000  # with fewer points, noise cannot be told from relief between them
+
+
+def check_exceptions(points: Points, exceptions: int, max_error: float) -> None:
+    """Refuse a fit that would store most of the points as exceptions."""
+    if 2 * exceptions > points.info.count:
+        raise InputError(
+            f"{exceptions} of its {points.info.count} points would be exceptions: "
+            + _advice(points, _scatter(points), max_error)
+        )
+
+
+def note_noise(points: Points, max_error: float, runner: Runner) -> None:
+    """Say so if the surface has to follow the noise of the points to meet the bound."""
+    if points.info.count >= _FEWEST:
+        scatter = _scatter(points)
+        if np.quantile(np.abs(scatter), 0.7) > max_error:
+            runner.note(_advice(points, scatter, max_error))
+
+
+def _advice(points: Points, scatter: Floats, max_error: float) -> str:
+    needed = max(float(np.quantile(np.abs(scatter), 0.98)), 2 * max_error)
+    digits = 1 - math.floor(math.log10(needed))
+    raise_it = f"try max_error {math.ceil(needed * 10.0**digits) / 10.0**digits:.2g}"
+    classes = points.info.classes
+    if _GROUND in classes and len(classes) > 1:
+        return (
+            f"the cloud looks unfiltered, with the classes {', '.join(map(str, classes))}; "
+            f"take the ground alone with ingest.classes=[2], or {raise_it}"
+        )
+    # Returns from trees and roofs scatter far more than those from the ground between them.
+    calm, wild = np.quantile(np.abs(scatter), [0.1, 0.9])
+    if classes != (_GROUND,) and wild > 50 * calm and scatter.max() > -scatter.min():
+        return (
+            f"max_error {max_error:g} is below the noise of the points, and the cloud looks "
+            f"unfiltered; keep its ground alone, or {raise_it}"
+        )
+    return f"max_error {max_error:g} is below the noise of the points; {raise_it}"
+
+
+def _scatter(points: Points) -> Floats:
+    """Return how far some points lie above the quadratics that fit their neighbours."""
+    from scipy.spatial import KDTree
+
+    xyz = np.concatenate(list(islice(points.chunks(), 2)))
+    probes = xyz[np.random.default_rng(0).permutation(len(xyz))[:_PROBES]]
+    places, firsts = np.unique(xyz[:, 0] + 1j * xyz[:, 1], return_index=True)
+    tree = KDTree(xyz[firsts, :2], balanced_tree=False)
+    ranks = list(range(2, min(_NEIGHBOURS + 1, len(places)) + 1)) or [1]
+    offsets = xyz[firsts[tree.query(probes[:, :2], ranks)[1]]] - probes[:, None]
+    radii = np.abs(offsets[..., :2]).max(axis=(1, 2))[:, None] + 1e-300
+    x, y = offsets[..., 0] / radii, offsets[..., 1] / radii
+    terms = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
+    normal = terms @ terms.transpose(0, 2, 1) + np.diag([0, 1e-6, 1e-6, 1e-3, 1e-3, 1e-3])
+    return np.asarray(-np.linalg.solve(normal, terms @ offsets[..., 2:])[:, 0, 0], np.float64)

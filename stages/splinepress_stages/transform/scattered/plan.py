@@ -1,0 +1,171 @@
+"""From a cloud to chunks, for any method that can fit one tile's points.
+
+The first chunk is the coverage. Then each tile has one, of two parts: its patch and its exceptions.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from splinepress_stages.errors import InputError, UsageError
+from splinepress_stages.geometry.arrays import Floats
+from splinepress_stages.geometry.grid import Bounds, Record
+from splinepress_stages.geometry.points import Points, PointsInfo
+from splinepress_stages.runner import Runner
+from splinepress_stages.settings import Positive, Section
+from splinepress_stages.transform.protocol import Chunk, Plan
+from splinepress_stages.transform.scattered import advice
+from splinepress_stages.transform.scattered.coverage import Coverage
+from splinepress_stages.transform.scattered.exceptions import pack_exceptions
+from splinepress_stages.transform.scattered.tiling import (
+    Cut,
+    Patch,
+    Tile,
+    bin_points,
+    binned_points,
+    choose_cuts,
+    grow_tiles,
+)
+
+Fit = Callable[[Floats, Bounds], tuple[bytes, int]]  # gives a patch and its count of coefficients
+Unpack = Callable[[bytes, Bounds], Patch]
+
+_SPACINGS_TO_NODATA = 10
+_WORKING_BYTES = 500  # for each point of a tile
+
+
+class PointTiles(Section):
+    """The keys of `decompose` for scattered points."""
+
+    tile_points: Annotated[int, Field(ge=1000, le=16_000_000, strict=True)] = 1_000_000
+    """Points in a tile, at most. Smaller tiles need less memory."""
+    nodata_distance: Positive | None = None
+    """Places further than this from any point have no height. By default, ten mean spacings."""
+    fairness: Annotated[Positive, Field(ge=1e-3, le=1e3)] = 1.0
+    """How much calm counts against closeness to the points, within the bound."""
+
+
+class PointsHeader(Record):
+    """The header of a file of scattered points."""
+
+    points: PointsInfo
+    nodata_distance: Annotated[float, Field(gt=0, allow_inf_nan=False)]
+    cuts: tuple[Cut, ...] = ()
+
+
+def mean_spacing(bounds: Bounds, count: int) -> float:
+    """Return the side of each point's share of a box, or its share of the length of a thin one."""
+    width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
+    return max(math.sqrt(width * height / count), max(width, height) / count)
+
+
+def plan_points(
+    points: Points,
+    max_error: float | None,
+    decompose: PointTiles,
+    fit: Fit,
+    unpack: Unpack,
+    runner: Runner,
+) -> Plan:
+    """Bin the points on disk, fit each tile, and find the points that the joined surface misses."""
+    info = points.info
+    check_spread(points)
+    if max_error is not None:
+        check_resolvable(max_error, max(map(abs, info.heights)))
+    distance = decompose.nodata_distance
+    distance = distance or _SPACINGS_TO_NODATA * mean_spacing(info.bounds, info.count)
+    cuts = choose_cuts(points, decompose.tile_points)
+    work = _Work(runner.scratch(), *grow_tiles(info.bounds, cuts), max_error, fit, unpack)
+    bin_points(points, work.root, work.folder)
+    tiles, memory = range(len(cuts) + 1), _WORKING_BYTES * min(info.count, decompose.tile_points)
+    kept = list(runner.map(work.fit_tile, tiles, label="fit", memory=memory))
+    checked = list(runner.map(work.check_tile, tiles, label="check", memory=memory))
+    exceptions = sum(count for _, count in checked)
+    if max_error is not None:
+        advice.check_exceptions(points, exceptions, max_error)
+        if sum(kept) + 4 * exceptions > info.count / 2:
+            advice.note_noise(points, max_error, runner)
+    coverage = Coverage.around(points, distance, runner).pack()
+    header = PointsHeader(points=info, nodata_distance=distance, cuts=cuts)
+    return Plan(header, _Chunks(work.folder, coverage, kept, checked), len(tiles) + 1)
+
+
+def check_resolvable(max_error: float, largest: float) -> None:
+    """Refuse a bound that the rounding of a spline through heights this large would break."""
+    if max_error < (least := max(largest * 2**-36, 1e-100)):
+        raise UsageError(
+            f"a smooth surface cannot meet max_error {max_error:g}; it must be at least "
+            f"{1.1 * least:.2g} for these heights"
+        )
+
+
+def check_spread(points: Points) -> None:
+    """Refuse points that span no area."""
+    if points.info.count < 3:
+        raise InputError(f"a surface needs at least 3 points, but it has {points.info.count}")
+    west, south, east, north = points.info.bounds
+    rounding = 8 * math.ulp(max(map(abs, points.info.bounds))) + 1e-100
+    if (narrowest := min(east - west, north - south)) > rounding:
+        # Points on a slanting line lie on a diagonal of their bounds.
+        off_diagonals = np.zeros(2)
+        for chunk in points.chunks():
+            x, y = (chunk[:, 0] - west) / (east - west), (chunk[:, 1] - south) / (north - south)
+            gaps = np.abs(x - y).max(initial=0), np.abs(x + y - 1).max(initial=0)
+            off_diagonals = np.maximum(off_diagonals, gaps)
+            if off_diagonals.min() > 1e-6 + rounding / narrowest:
+                return
+    raise InputError(
+        f"its {points.info.count} points are collinear (all on one line in x and y), so they "
+        "determine no surface; for a profile, set ingest.kind to series"
+    )
+
+
+@dataclass(frozen=True)
+class _Work:
+    """The tasks for each tile, which pass their results through a folder."""
+
+    folder: Path
+    root: Tile
+    leaves: list[Tile]
+    max_error: float | None
+    fit: Fit
+    unpack: Unpack
+
+    def fit_tile(self, number: int) -> int:
+        data, kept = self.fit(binned_points(self.folder, number), self.leaves[number].bounds)
+        (self.folder / f"{number}.patch").write_bytes(data)
+        return kept
+
+    def check_tile(self, number: int) -> tuple[float, int]:
+        xyz = binned_points(self.folder, number)
+        xyz = xyz[self.leaves[number].owns(xyz, self.root.bounds)]
+        x, y, z = np.array(xyz.T, order="C")
+        gaps = np.abs(self.root.evaluate(self._patch, x, y, 0, 0) - z)
+        met = gaps <= (math.inf if self.max_error is None else self.max_error)
+        (self.folder / f"{number}.exceptions").write_bytes(pack_exceptions(xyz[~met]))
+        return float(gaps.max(initial=0, where=met)), int(np.count_nonzero(~met))
+
+    def _patch(self, number: int) -> Patch:
+        data = (self.folder / f"{number}.patch").read_bytes()
+        return self.unpack(data, self.leaves[number].bounds)
+
+
+@dataclass(frozen=True)
+class _Chunks:
+    folder: Path
+    coverage: bytes
+    coefficients: list[int]
+    checked: list[tuple[float, int]]
+
+    def __call__(self, chunk: int) -> Chunk:
+        if chunk == 0:
+            return Chunk([self.coverage], [0.0], 0)
+        tile = chunk - 1
+        parts = [(self.folder / f"{tile}.{part}").read_bytes() for part in ("patch", "exceptions")]
+        error, exceptions = self.checked[tile]
+        return Chunk(parts, [error], self.coefficients[tile], exceptions)
