@@ -1,7 +1,7 @@
 """Quadratic trigonometric B-splines, whose pieces lie in the span of 1, cos and sin.
 
 The recurrence is Wallner's (2), with the second denominator det(t[i+k+1], t[i+1]). On even knots
-it gives the T of Lyche and Schumaker (6.2). All but `gram` has the same bits on every machine.
+it gives the T of Lyche and Schumaker (6.2). All of it has the same bits on every machine.
 """
 
 import math
@@ -15,12 +15,14 @@ from scipy import sparse
 
 from splinepress_stages.geometry.arrays import Floats, Integers
 from splinepress_stages.jit import lean_kernel
+from splinepress_stages.operators.quadrature import gauss_legendre
 from splinepress_stages.operators.sine import cos, sin, sine
+from splinepress_stages.operators.sparse import multiply
 
 TURN = 2 * math.pi
 Side = Literal["left", "right"]
 
-_GAUSS_RULE = np.polynomial.legendre.leggauss(14)
+_GAUSS_NODES = 14
 
 
 @lean_kernel
@@ -138,17 +140,17 @@ class TrigSpace:
 
     def quadrature(self) -> tuple[Floats, Floats]:
         """Return nodes and weights that integrate the product of two splines over the domain."""
-        nodes, weights = _GAUSS_RULE
+        nodes, weights = gauss_legendre(_GAUSS_NODES)
         breaks = self.breaks[:, None]
-        halves = (breaks[1:] - breaks[:-1]) / 2
-        return (breaks[:-1] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+        widths = breaks[1:] - breaks[:-1]
+        return (breaks[:-1] + widths * nodes).ravel(), (widths * weights).ravel()
 
     def gram(self) -> sparse.csr_array:
         """Build ``G[i, j] = integral(T_i * T_j)``, (size, size)."""
         nodes, weights = self.quadrature()
         columns, values = self.local(nodes)
         weighted = self._matrix(columns, values * np.sqrt(weights)[:, None])
-        return sparse.csr_array(weighted.T @ weighted)
+        return multiply(weighted.T, weighted)
 
     def insertion(self, finer: "TrigSpace") -> sparse.csr_array:
         """Build P, (finer.size, size), which takes coefficients to those on more knots."""
