@@ -129,7 +129,8 @@ def _conjugate_gradients(
             for k in range(width):
                 given[k], sums[k] = direction[unknowns[cell, k]], 0.0
             for j in range(width):
-                if (value := given[j]) != 0:
+                value = given[j]
+                if value != 0:
                     for k in range(width):
                         sums[k] += energy[own, j, k] * value
             for point in range(starts[cell], starts[cell + 1]):
