@@ -45,10 +45,10 @@ def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), operands)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any, span: int = LANES) -> Any:
+def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
     fields = context.make_array(kind)(context, builder, array)
     if context.enable_boundscheck:
-        for index in (at, builder.add(at, at.type(span - 1))):
+        for index in (at, builder.add(at, at.type(LANES - 1))):
             cgutils.do_boundscheck(context, builder, index, fields.nitems)
     return builder.gep(fields.data, [at])
 
@@ -81,17 +81,31 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     return types.void(array, types.int64, lanes), build
 
 
+class _Addresses(ir.Instruction):
+    """The addresses of an int32 table at lanes of indices; llvmlite's own takes just one index."""
+
+    def __init__(self, builder: Any, table: Any, indices: Any) -> None:
+        super().__init__(builder.block, ir.VectorType(table.type, LANES), "", [table, indices])
+        builder._insert(self)
+
+    def descr(self, text: list[str]) -> None:
+        operands = ", ".join(f"{value.type} {value.get_reference()}" for value in self.operands)
+        text.append(f"getelementptr i32, {operands}\n")
+
+
 @intrinsic
 def look_up(_: Any, table: Any, indices: Any) -> Any:
     """Read each lane from its own place in an int32 table."""
 
     def build(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        values = _VECTORS[_WHOLE](None)
-        for lane in map(_INT, range(LANES)):
-            at = builder.zext(builder.extract_element(operands[1], lane), ir.IntType(64))
-            value = builder.load(_address(context, builder, table, operands[0], at, span=1))
-            values = builder.insert_element(values, value, lane)
-        return values
+        fields, whole = context.make_array(table)(context, builder, operands[0]), _VECTORS[_WHOLE]
+        if context.enable_boundscheck:
+            furthest = _call(builder, f"llvm.vector.reduce.umax.v{LANES}i32", _INT, operands[1])
+            furthest = builder.zext(furthest, fields.nitems.type)
+            cgutils.do_boundscheck(context, builder, furthest, fields.nitems)
+        addresses, every = _Addresses(builder, fields.data, operands[1]), _VECTORS[_TRUTH](1)
+        name = f"llvm.masked.gather.v{LANES}i32"
+        return _call(builder, name, whole, addresses, _INT(4), every, whole(None))
 
     return _WHOLE(table, _WHOLE), build
 

@@ -153,7 +153,16 @@ def test_losses_of_plain_formats_are_named(tmp_path):
         assert ours.crs.to_epsg() == 4326
 
 
-GRID = "ncols 3\nnrows 2\nxllcorner 10\nyllcorner 20\ncellsize 0.5\nNODATA_value -9999\n1.5 2 3\n4 -9999 6.25\n"
+GRID = """\
+ncols 3
+nrows 2
+xllcorner 10
+yllcorner 20
+cellsize 0.5
+NODATA_value -9999
+1.5 2 3
+4 -9999 6.25
+"""
 
 
 @pytest.mark.parametrize(

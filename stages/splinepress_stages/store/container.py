@@ -120,10 +120,8 @@ class Archive:
         if _tail_checksum(tail, sizes) != checksum:
             raise FormatError("its index fails its checksum: the file has been altered")
         entries = np.frombuffer(tail, _ENTRY, parts, packed + chunks)
-        firsts = np.cumulative_sum(
-            np.frombuffer(tail, np.uint8, chunks, packed), dtype=np.int64, include_initial=True
-        )
-        offsets = np.cumulative_sum(entries["size"], dtype=np.int64, include_initial=True)
+        firsts = _starts(np.frombuffer(tail, np.uint8, chunks, packed))
+        offsets = _starts(entries["size"])
         if firsts[-1] != parts or offsets[-1] + len(PREAMBLE) != start:
             raise FormatError("its index does not match its size")
         manifest = _read_manifest(tail[:packed])
@@ -153,14 +151,18 @@ class Archive:
         if chunks != self.chunks or (parts is not None and (np.diff(self._firsts) != parts).any()):
             raise FormatError("its index does not hold the chunks that its header calls for")
 
-    def parts(self, chunk: int, count: int | None = None) -> list[bytes]:
-        """Fetch and check the first `count` parts of a chunk, or all of them."""
+    def part_count(self, chunk: int) -> int:
+        """Return how many parts a chunk has."""
         if not 0 <= chunk < self.chunks:
             raise FormatError(f"it has no chunk {chunk}")
-        first, stop = self._firsts[chunk : chunk + 2].tolist()
-        if count is not None and first + count > stop:
-            raise FormatError(f"chunk {chunk} has {stop - first} parts where {count} are needed")
-        edges = self._offsets[first : (stop if count is None else first + count) + 1].tolist()
+        return int(self._firsts[chunk + 1] - self._firsts[chunk])
+
+    def parts(self, chunk: int, count: int | None = None) -> list[bytes]:
+        """Fetch and check the first `count` parts of a chunk, or all of them."""
+        held, first = self.part_count(chunk), int(self._firsts[chunk])
+        if count is not None and count > held:
+            raise FormatError(f"chunk {chunk} has {held} parts where {count} are needed")
+        edges = self._offsets[first : first + (held if count is None else count) + 1].tolist()
         data = self.fetch(edges[0], edges[-1]) if edges[-1] > edges[0] else b""
         parts = [data[a - edges[0] : b - edges[0]] for a, b in pairwise(edges)]
         for index, part in enumerate(parts):
@@ -183,6 +185,13 @@ class _Held:
 
     def __call__(self, start: int, stop: int) -> bytes:
         return self.data[start:stop]
+
+
+def _starts(sizes: Array) -> Integers:
+    """Return where each of consecutive pieces starts, and where the last one ends."""
+    starts = np.zeros(sizes.size + 1, np.int64)
+    sizes.cumsum(dtype=np.int64, out=starts[1:])
+    return starts
 
 
 def _check_preamble(preamble: bytes) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from splinepress_stages.geometry.arrays import Integers, Whole
 from splinepress_stages.jit import inlined, lean_kernel
-from splinepress_stages.store.tokens import ESCAPE, TOKEN_BITS, TOKEN_FLOOR
+from splinepress_stages.store.tokens import DIRECT, ESCAPE, TOKEN_BITS, TOKEN_FLOOR, unfold
 
 PRECISION = 10
 SLOTS = 1 << PRECISION  # a context's frequencies add up to this
@@ -38,7 +38,8 @@ class Model(NamedTuple):
     tokens: int
     counts: Whole
     symbols: Whole  # by token: first slot << 16 | frequency
-    slots: Whole  # by slot, for decoding in lanes: frequency - 1 << 20 | rank << 8 | token
+    # A direct token's name is its value plus DIRECT / 2; any other's is the token.
+    slots: Whole  # by slot, for decoding in lanes: name << 24 | frequency << 12 | rank
     waits: Whole  # sightings until the context's frequencies are made anew
 
 
@@ -56,7 +57,7 @@ def _first_model(tokens: int, families: int, with_slots: bool) -> Model:
     slots = np.zeros((contexts, SLOTS * with_slots), np.int32)
     model = Model(tokens, counts, symbols, slots, np.zeros(contexts, np.int32))
     symbols[SILENT, 0] = SLOTS
-    slots[SILENT] = SLOTS - 1 << 20 | np.arange(slots.shape[1]) << 8
+    slots[SILENT] = DIRECT // 2 << 24 | SLOTS << 12 | np.arange(slots.shape[1])
     for context in range(1, contexts):
         refresh(model, context)
     return model
@@ -120,8 +121,9 @@ def refresh(model: Model, context: int) -> None:
         token = index if index < model.tokens else ESCAPE
         frequency = symbols[token]
         symbols[token] |= first << 16
-        slots, entry = model.slots[context, first : first + frequency], frequency - 1 << 20 | token
+        name = unfold(np.uint64(token)) + DIRECT // 2 if token < DIRECT else token
+        slots = model.slots[context, first : first + frequency]
         for rank in range(slots.size):
-            slots[rank] = entry + (rank << 8)
+            slots[rank] = (name << 24 | frequency << 12) + rank
         first += frequency
     model.waits[context] = min(max(total // (2 * _SIGHTING), _SHORTEST_WAIT), _LONGEST_WAIT)

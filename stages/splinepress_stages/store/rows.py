@@ -10,6 +10,7 @@ from splinepress_stages.geometry.arrays import Whole
 from splinepress_stages.jit import i64, inlined, lean_kernel
 from splinepress_stages.lanes import (
     LANES,
+    Lanes,
     count_bits,
     deal,
     lane_mask,
@@ -75,23 +76,24 @@ def put_lanes(model: Model, sink: Sink, contexts: Whole, values: Whole, first: i
 
 
 @inlined
-def take_lanes(model: Model, source: Source, contexts: Whole, values: Whole, first: int) -> None:
-    """Undo `put_lanes`, into `values`."""
-    state = load(source.states, 0)
+def take_lanes(
+    model: Model, source: Source, contexts: Whole, values: Whole, first: int, state: Lanes, at: int
+) -> tuple[Lanes, int]:
+    """Undo `put_lanes`, into `values`; return the new states and the place of the next word."""
     slot = look_up(model.slots, load(contexts, first) << PRECISION | state & SLOTS - 1)
-    state = ((slot >> 20) + 1) * (state >> PRECISION) + (slot >> 8 & SLOTS - 1)
+    state = (slot >> 12 & 0xFFF) * (state >> PRECISION) + (slot & 0xFFF)
     low = state < LOWEST_STATE
-    word = deal(source.words, min(source.at[WORD], source.words.size - LANES), low)
-    store(source.states, 0, where(low, state << 16 | word, state))
-    source.at[WORD] += count_bits(lane_mask(low))
-    token = slot & 0xFF
-    store(values, first, where(token < DIRECT, token >> 1 ^ 0 - (token & 1), token))
-    unusual = lane_mask(token > DIRECT - 1)
+    state = where(
+        low, state << 16 | deal(source.words, min(at, source.words.size - LANES), low), state
+    )
+    store(values, first, (slot >> 24) - DIRECT // 2)
+    unusual = lane_mask(slot > (DIRECT << 24) - 1)
     while unusual:
         index = first + _lowest_lane(unusual)
-        folded, source.at[BIT] = take_raw(source.raw, source.at[BIT], i64(values[index]))
+        folded, source.at[BIT] = take_raw(source.raw, source.at[BIT], values[index] + DIRECT // 2)
         values[index] = unfold(folded)
         unusual &= unusual - 1
+    return state, at + count_bits(lane_mask(low))
 
 
 @lean_kernel
@@ -111,5 +113,7 @@ def take_few(
     """Undo `put_few`, into `values`."""
     store(room, 0, context)
     end_row(room, size)
-    take_lanes(model, source, room, values, i64(0))
+    state, at = load(source.states, 0), source.at[WORD]
+    state, source.at[WORD] = take_lanes(model, source, room, values, i64(0), state, at)
+    store(source.states, 0, state)
     learn_row(model, room, values, size, i64(0))

@@ -8,9 +8,9 @@ import numpy as np
 
 from splinepress_stages.geometry.arrays import Singles, Whole
 from splinepress_stages.jit import i64, kernel, lean_kernel
-from splinepress_stages.lanes import LANES
+from splinepress_stages.lanes import LANES, load, store
 from splinepress_stages.store.model import Model
-from splinepress_stages.store.rans import Sink, Source
+from splinepress_stages.store.rans import WORD, Sink, Source
 from splinepress_stages.store.rows import learn_row, put_few, put_lanes, take_few, take_lanes
 from splinepress_stages.transform.multilevel.fit import fit_weights
 from splinepress_stages.transform.multilevel.planes import Shape, pad_plane, pad_row
@@ -61,16 +61,18 @@ def _encode_rows(planes: Singles, step: Pass, model: Model, sink: Sink) -> int:
 
 @lean_kernel
 def _decode_rows(planes: Singles, step: Pass, model: Model, source: Source) -> None:
+    state, at = load(source.states, 0), source.at[WORD]
     for row in range(step.rows):
-        # Predicting one vector ahead gives the processor work while the coder waits on its tables.
-        for column in range(-LANES, step.columns, LANES):
-            if column + LANES < step.columns:
-                predict(planes, step, row, column + LANES)
-            if column >= 0:
-                take_lanes(model, source, step.contexts, step.details, column)
-                settle(planes, step, row, column)
+        # Two loops are quicker than one: the first is bound by arithmetic, the second by waiting.
+        for column in range(0, step.columns, LANES):
+            predict(planes, step, row, column)
+        for column in range(0, step.columns, LANES):
+            state, at = take_lanes(model, source, step.contexts, step.details, column, state, at)
+            settle(planes, step, row, column)
         pad_row(planes, step.phase, row, step.columns)
         learn_row(model, step.contexts, step.details, step.columns, row)
+    store(source.states, 0, state)
+    source.at[WORD] = at
 
 
 @kernel
