@@ -139,7 +139,7 @@ def mask_terms(
         yield float(MASK[*offsets]), tuple(fine), tuple(coarse)
 
 
-def rewrite(coefficients: Floats, shape: Shape | None = None) -> Floats:
+def rewrite(coefficients: Floats, shape: tuple[int, ...] | None = None) -> Floats:
     """Write the same spline with nodes half as far apart: Rewrite, by (4.3).
 
     Coefficients of shape (m + 2, n + 2, ...) become (2m + 1, 2n + 1, ...), or the first `shape`
@@ -157,7 +157,7 @@ def rewrite(coefficients: Floats, shape: Shape | None = None) -> Floats:
     return out
 
 
-def gather(values: Floats) -> Floats:
+def gather(values: Array) -> Floats:
     """Apply the transpose of `rewrite`."""
     out = np.zeros(coarser_shape(values.shape))
     for weight, fine, coarse in mask_terms(values.shape):

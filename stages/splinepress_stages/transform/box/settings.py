@@ -1,0 +1,51 @@
+"""The settings of `box`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from splinepress_stages.settings import Section
+from splinepress_stages.threshold.rules import PaperThreshold, RuledSettings
+from splinepress_stages.transform.box.pyramid import MOST_LEVELS
+from splinepress_stages.transform.scattered.plan import PointTiles
+from splinepress_stages.transform.tiles import Tiles
+
+Border = Literal["linear", "whitney"]
+
+
+class BoxRefine(Section):
+    """The `refine` section."""
+
+    levels: Annotated[int, Field(ge=1, le=MOST_LEVELS, strict=True)] | None = None
+    """How many levels there are, or for points at most; by default, as many as are of use."""
+
+
+class BoxRasters(Tiles):
+    """The keys of `decompose` for rasters."""
+
+    border: Border = "linear"
+    """How a raster goes on past its edge. `whitney` keeps cubics, but multiplies noise by 302."""
+    parametric: StrictBool = False
+    """Take three bands for x, y and z over the grid; `max_error` is then a distance in space."""
+
+
+class BoxDecompose(BoxRasters, PointTiles):
+    """The `decompose` section."""
+
+
+class BoxSettings(RuledSettings):
+    """Settings of `box`."""
+
+    refine: BoxRefine = BoxRefine()
+    decompose: BoxDecompose = BoxDecompose()
+    threshold: PaperThreshold = PaperThreshold()
+
+    @model_validator(mode="after")
+    def _check_rule(self) -> Self:
+        if (rule := self.threshold.rule) not in ("max_error", "paper"):
+            raise ValueError(f"box has the rules max_error and paper; for {rule}, use bwavelet")
+        if self.max_error == 0:
+            raise ValueError(
+                "a smooth surface cannot be lossless; raise max_error or use multilevel"
+            )
+        return self
