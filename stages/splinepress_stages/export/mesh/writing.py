@@ -1,0 +1,94 @@
+"""What the writers of all the formats share."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import IO
+
+import numpy as np
+
+from splinepress_stages.export.mesh.options import MeshOutput
+from splinepress_stages.export.mesh.rounding import Rounding
+from splinepress_stages.geometry.arrays import Array
+from splinepress_stages.geometry.mesh import GROUP, Mesh
+from splinepress_stages.geometry.mesh_record import Record
+
+ROWS_AT_ONCE = 1 << 15
+
+
+@dataclass
+class Writing:
+    """One file that is being written, and what has to be said about it."""
+
+    options: MeshOutput
+    rounding: Rounding
+    losses: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # what is worth knowing, but loses nothing
+
+    def record(self, mesh: Mesh) -> Record:
+        """Return what goes into a file's comments."""
+        return Record(tuple(self.rounding.origin), mesh.frame, dict(mesh.groups))
+
+    def title(self, mesh: Mesh, room: int) -> str:
+        """Return the record for a format with one short line of comment."""
+        line, is_whole = self.record(mesh).line(room)
+        if not is_whole:
+            what = "frame and group names do" if mesh.groups else "frame does"
+            self.losses.append(f"the {what} not fit in the {room} characters of its title")
+        return line
+
+    def names(self, wanted: Iterable[str], unfit: str, taken: Iterable[str] = ()) -> dict[str, str]:
+        """Map names to distinct ones in which each match of the pattern `unfit` is a `_`."""
+        names, used = {}, {name.lower() for name in taken}
+        for name in dict.fromkeys(wanted):
+            new = re.sub(unfit, "_", name) or "_"
+            while new.lower() in used:
+                new += "_"
+            names[name] = new
+            used.add(new.lower())
+            if new != name:
+                self.losses.append(f"the name {name!r} becomes {new!r}")
+        return names
+
+    def group_names(self, mesh: Mesh, unfit: str) -> dict[tuple[int, int], str]:
+        """Name every group, for a format that knows groups by name alone."""
+        keys = [
+            (cells.dimension, tag)
+            for cells in mesh.cells
+            if GROUP in cells.data
+            for tag in np.unique(cells.data[GROUP]).tolist()
+            if tag
+        ]
+        wanted = {key: mesh.groups.get(key, "group_{}d_{}".format(*key)) for key in keys}
+        names = self.names(wanted.values(), unfit)
+        return {key: names[name] for key, name in wanted.items()}
+
+    def narrowed(self, name: str, values: Array, dtype: type) -> Array:
+        """Cast data, and name the loss if a value changes."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            narrow: Array = values.astype(dtype)
+            if not np.array_equal(narrow.astype(values.dtype), values, equal_nan=True):
+                self.losses.append(f"the data {name!r} is narrowed to {narrow.dtype}")
+        return narrow
+
+
+def renamed(data: Mapping[str, Array], names: Mapping[str, str]) -> dict[str, Array]:
+    """Return data under new names, where it has any."""
+    return {names.get(name, name): values for name, values in data.items()}
+
+
+def write_rows(file: IO[bytes], pattern: str, *columns: Array) -> None:
+    """Fill a %-pattern with each row of some arrays side by side. `%r` keeps all of a float."""
+    for start in range(0, len(columns[0]), ROWS_AT_ONCE):
+        parts = [column[start : start + ROWS_AT_ONCE] for column in columns]
+        parts = [part.reshape(len(part), -1) for part in parts]
+        is_mixed = len({part.dtype for part in parts}) > 1
+        table = np.concatenate(parts, axis=1, dtype=object if is_mixed else None)
+        file.write((pattern * len(table) % tuple(table.ravel().tolist())).encode())
+
+
+def with_alpha(colours: Array) -> Array:
+    """Return RGBA for RGB or RGBA."""
+    if colours.shape[-1] == 4:
+        return colours
+    return np.concatenate([colours, np.full_like(colours[..., :1], 255)], axis=-1)

@@ -1,0 +1,144 @@
+"""Mesh files of every format to a checked `Mesh`."""
+
+import importlib
+import mmap
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from splinepress_stages.errors import InputError, SplinepressError, UsageError
+from splinepress_stages.geometry.arrays import Integers
+from splinepress_stages.geometry.mesh import GROUP, Mesh
+from splinepress_stages.geometry.mesh_record import Record
+from splinepress_stages.geometry.mesh_weld import renumbered, weld, weld_noise
+from splinepress_stages.ingest.mesh.checks import check_label, checked
+from splinepress_stages.ingest.mesh.describe import describe
+from splinepress_stages.ingest.protocol import Reader
+from splinepress_stages.runner import Runner
+from splinepress_stages.settings import Section, Tolerance
+
+_GLTF = (".gltf", ".glb")
+# For each extension, the format's name and its reader in this package.
+_FORMATS = {
+    ".obj": ("OBJ", "obj.read_obj"),
+    ".ply": ("PLY", "ply.read_ply"),
+    ".stl": ("STL", "stl.read_stl"),
+    ".off": ("OFF", "off.read_off"),
+    ".3mf": ("3MF", "threemf.read_3mf"),
+    ".vtk": ("VTK", "library.read_vtk"),
+    ".vtu": ("VTU", "library.read_vtu"),
+    ".msh": ("Gmsh", "library.read_gmsh"),
+    ".inp": ("Abaqus", "abaqus.read_abaqus"),
+    **dict.fromkeys(_GLTF, ("glTF", "gltf.read_gltf")),
+    **dict.fromkeys((".xdmf", ".xmf"), ("XDMF", "library.read_xdmf")),
+    **dict.fromkeys((".mesh", ".meshb"), ("Medit", "library.read_medit")),
+    **dict.fromkeys((".nas", ".bdf"), ("Nastran", "nastran.read_nastran")),
+}
+_RECORD_BYTES = 1 << 20  # comments are looked for this far from either end
+
+
+class MeshInput(Section):
+    """The `ingest` section for a mesh."""
+
+    weld: Tolerance | None = None
+    """Join points that are at most this far apart; 0 joins equal ones."""
+    up: Literal["y", "z"] | None = None
+    """The axis that points up in a glTF file; by default y, as its standard says."""
+
+
+def _function(name: str) -> Any:
+    module, function = name.split(".")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), function)
+
+
+def read_mesh(path: Path, options: MeshInput | None = None, runner: Runner | None = None) -> Mesh:
+    """Read and check a mesh file, and note whatever of it the mesh does not hold."""
+    options, suffix = options or MeshInput(), path.suffix.lower()
+    if suffix not in _FORMATS:
+        raise InputError(f"a mesh file's extension is one of {' '.join(_FORMATS)}; rename it")
+    if options.up and suffix not in _GLTF:
+        raise UsageError(f"ingest.up is for glTF, not for {path.name}")
+    check_label(path)
+    name, reader = _FORMATS[suffix]
+    try:
+        with np.errstate(all="ignore"):
+            mesh = _function(reader)(*((path, options.up) if suffix in _GLTF else (path,)))
+            mesh = checked(mesh if suffix in _GLTF else _with_record(mesh, path))
+    except SplinepressError:
+        raise
+    except (Exception, SystemExit) as error:  # meshio raises a dozen kinds, and may exit
+        cause = f"no {error}" if isinstance(error, KeyError) else " ".join(str(error).split())[:120]
+        raise InputError(
+            f"it is damaged, cut short or no {name} file{f' ({cause})' if cause else ''}; "
+            "export it again"
+        ) from error
+    if options.weld is not None:
+        mesh = _welded(mesh, *weld(mesh.points, options.weld))
+    elif suffix == ".stl":
+        mesh = _welded(mesh, *weld_noise(mesh.points))
+    if runner:
+        if suffix == ".stl":
+            corners = 3 * sum(map(len, mesh.cells))
+            runner.note(f"its {corners:,} corners are welded into {len(mesh.points):,} points")
+        for sentence in mesh.losses:
+            runner.note(sentence)
+    return mesh
+
+
+def _with_record(mesh: Mesh, path: Path) -> Mesh:
+    """Restore the origin, the frame and the groups that splinepress left in comments."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        tail = max(_RECORD_BYTES, len(data) - _RECORD_BYTES)
+        # Without its zeros, ASCII in UTF-16 is ASCII.
+        record = Record.found_in((data[:_RECORD_BYTES] + data[tail:]).replace(b"\0", b""))
+    if record.origin:
+        mesh = replace(mesh, points=mesh.points + np.array(record.origin))
+    if record.groups and path.suffix.lower() in (".obj", ".inp"):
+        mesh = _retagged(mesh, record.groups)
+    elif GROUP in mesh.cell_names():
+        mesh = replace(mesh, groups={**record.groups, **mesh.groups})
+    return replace(mesh, frame=mesh.frame or record.frame)
+
+
+def _retagged(mesh: Mesh, recorded: dict[tuple[int, int], str]) -> Mesh:
+    """Give groups their numbers back, in a format that knows them by name."""
+    tags = {(dimension, name): tag for (dimension, tag), name in recorded.items()}
+    if not mesh.groups or any((key[0], name) not in tags for key, name in mesh.groups.items()):
+        return mesh
+    table = np.zeros((4, max(tag for _, tag in mesh.groups) + 1), np.int64)
+    for key, name in mesh.groups.items():
+        table[key] = tags[key[0], name]
+    blocks = [
+        replace(c, data={**c.data, GROUP: table[c.dimension, c.data[GROUP]]}) for c in mesh.cells
+    ]
+    groups = {key: name for key, name in recorded.items() if name != "group_{}d_{}".format(*key)}
+    return replace(mesh, cells=tuple(blocks), groups=groups)
+
+
+def _welded(mesh: Mesh, kept: Integers, places: Integers) -> Mesh:
+    if len(kept) == len(mesh.points):
+        return mesh
+    moved = np.linalg.norm(mesh.points[kept][places] - mesh.points, axis=1).max()
+    sentence = f"{len(places) - len(kept):,} points are welded to others up to {moved:.2g} away"
+    if mesh.data:
+        sentence += ", whose data they take"
+    return replace(renumbered(mesh, kept, places), losses=(*mesh.losses, sentence))
+
+
+def _files(path: Path) -> list[Path]:
+    suffix = path.suffix.lower()
+    try:
+        if suffix == ".gltf":
+            return [path, *_function("gltf_data.Document")(path).side_files()]
+        if suffix == ".inp":
+            return list(_function("abaqus.included_files")(path))
+        if suffix in (".xdmf", ".xmf"):
+            return list(filter(Path.is_file, _function("library.xdmf_files")(path)))
+    except Exception:  # reading it will tell what is wrong
+        return [path]
+    return [path]
+
+
+READER = Reader(MeshInput, read_mesh, files=_files, describe=describe)

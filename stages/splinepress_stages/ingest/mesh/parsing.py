@@ -1,0 +1,164 @@
+"""What the readers share: numbers from text, and blocks from faces of mixed sizes."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from splinepress_stages.errors import InputError
+from splinepress_stages.geometry.arrays import Array, Integers
+from splinepress_stages.geometry.mesh import Cells, face_type
+from splinepress_stages.ingest.text import open_text
+
+MOST_BLOCKS = 256  # with more changes of type than this, cells are sorted by type
+SORTED = "its cells are sorted by type"
+
+
+def cut_short(where: str) -> InputError:
+    """Return the error for a file that ends too soon."""
+    return InputError(f"it ends {where}, so it is cut short; copy or export it again")
+
+
+def text_of(path: Path) -> bytes:
+    """Return any text file as UTF-8, with a plain line end after each line."""
+    data = path.read_bytes()
+    if not data.isascii() or b"\0" in data or b"\r" in data:
+        with open_text(path) as file:
+            data = file.read().encode()
+    data = data.rstrip(b"\x1a")
+    if b"\0" in data:
+        raise InputError(f"it is binary, but a {path.suffix} file is text; check its extension")
+    return data if data.endswith(b"\n") else data + b"\n"
+
+
+def without_comments(text: bytes) -> bytes:
+    """Cut each line at its first #."""
+    return re.sub(rb"#[^\n]*", b"", text) if b"#" in text else text
+
+
+def word_starts(text: bytes) -> Integers:
+    """Return where each word begins."""
+    is_word = np.r_[False, np.frombuffer(text, np.uint8) > 32]
+    return np.flatnonzero(is_word[1:] > is_word[:-1])
+
+
+def words_per_line(text: bytes, starts: Integers) -> Integers:
+    """Count the words of each line."""
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+    return np.diff(np.searchsorted(starts, ends), prepend=0)
+
+
+def numbers(text: bytes, what: str, dtype: type = np.float64, count: int | None = None) -> Array:
+    """Read `count` words, or all of them, as numbers."""
+    count = len(word_starts(text)) if count is None else count
+    if not count:
+        return np.empty(0, dtype)
+    try:
+        with warnings.catch_warnings(action="error", category=DeprecationWarning):
+            values: Array = np.fromstring(text, dtype, sep=" ")
+    except (ValueError, DeprecationWarning):
+        _blame(text, what, dtype)
+    if len(values) != count:
+        _blame(text, what, dtype)
+    return values
+
+
+def _blame(text: bytes, what: str, dtype: type) -> NoReturn:
+    is_whole = np.dtype(dtype).kind == "i"
+    number = rb"\d+" if is_whole else rb"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf|infinity)"
+    found = re.search(rb"(?i)(?<!\S)(?![-+]?" + number + rb"(?!\S))\S+", text)
+    word = repr(found[0][:30].decode(errors="replace")) if found else "something else"
+    kind = "whole number" if is_whole else "number"
+    raise InputError(f"its {what} have {word} where a {kind} should be; mend or export it again")
+
+
+def rows_of_numbers(text: bytes, what: str, dtype: type = np.float64) -> tuple[Array, Integers]:
+    """Return all the numbers, and how many each line has."""
+    starts = word_starts(text)
+    return numbers(text, what, dtype, len(starts)), words_per_line(text, starts)
+
+
+def whole(values: Array, what: str) -> Integers:
+    """Return indices or counts as integers."""
+    if values.dtype.kind == "f":
+        with np.errstate(invalid="ignore"):
+            is_whole = (np.abs(values) < 2.0**53) & (values == np.rint(values))
+        if not is_whole.all():
+            raise InputError(
+                f"its {what} have {values[~is_whole][0]:g} where a whole number should be; "
+                "mend or export it again"
+            )
+    return values.astype(np.int64, copy=False)
+
+
+def spans(starts: Integers, lengths: Integers) -> Integers:
+    """Return the ranges with these starts and lengths, one after another."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
+def face_blocks(
+    indices: Integers,
+    sizes: Integers,
+    on_cells: Mapping[str, Array],
+    on_corners: Mapping[str, Array],
+    losses: list[str],
+) -> list[Cells]:
+    """Make blocks of faces, given one after another. One or two corners are a vertex or a line."""
+    if not len(sizes):
+        return []
+    if sizes.min() < 1:
+        raise InputError(f"its face {sizes.argmin() + 1:,} has no corners; mend or export it again")
+    changes = np.flatnonzero(np.diff(sizes)) + 1
+    if len(changes) >= MOST_BLOCKS and (np.diff(sizes) < 0).any():
+        losses.append(SORTED)
+        order = np.argsort(sizes, kind="stable")
+        at = spans((np.cumsum(sizes) - sizes)[order], sizes[order])
+        on_cells = {name: values[order] for name, values in on_cells.items()}
+        on_corners = {name: values[at] for name, values in on_corners.items()}
+        return face_blocks(indices[at], sizes[order], on_cells, on_corners, losses)
+    blocks, end = [], 0
+    for first, last in pairwise([0, *changes.tolist(), len(sizes)]):
+        shape = last - first, int(sizes[first])
+        start, end = end, end + shape[0] * shape[1]
+        data = {name: values[first:last] for name, values in on_cells.items()}
+        data |= {name: values[start:end].reshape(*shape, -1) for name, values in on_corners.items()}
+        name = {1: "vertex", 2: "line"}.get(shape[1]) or face_type(shape[1])
+        blocks.append(Cells(name, indices[start:end].reshape(shape), data))
+    return blocks
+
+
+def on_points(indices: Integers, values: Array, count: int) -> Array | None:
+    """Return data on corners as data on `count` points, unless a point has two values."""
+    if not indices.size or indices.min() < 0 or indices.max() >= count:
+        return None
+    gathered = np.zeros((count, *values.shape[1:]), values.dtype)
+    gathered[indices] = values
+    return gathered if np.array_equal(gathered[indices], values) else None
+
+
+def as_colours(values: Array) -> Array:
+    """Return colours as bytes. Floats run from 0 to 1, unless one is clearly larger."""
+    if values.dtype.kind == "f":
+        values = np.nan_to_num(values)
+        values = np.rint(values if values.max(initial=0) >= 2 else values.clip(0, 1) * 255)
+    elif values.dtype == np.uint16 and values.max(initial=0) > 255:
+        values = values >> 8
+    elif values.dtype == np.int8:
+        values = values.view(np.uint8)
+    return values if values.dtype == np.uint8 else values.clip(0, 255).astype(np.uint8)
+
+
+def positions_of(wanted: Integers, labels: Integers, what: str) -> Integers:
+    """Return where each wanted label stands, for formats that number their `what` freely."""
+    order = np.argsort(labels, kind="stable")
+    ordered = labels[order]
+    if (repeats := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+        raise InputError(f"it defines {what} {repeats[0]} twice; number them apart")
+    places = np.searchsorted(ordered, wanted).clip(max=len(labels) - 1)
+    if (missing := wanted[ordered[places] != wanted] if len(labels) else wanted.ravel()).size:
+        raise InputError(f"it uses {what} {missing[0]}, but does not define it; export it again")
+    return order[places]
