@@ -65,23 +65,7 @@ class PointsDecoder(Decoder):
     def footprint(self) -> GridInfo:
         """Return a north-up raster within the points' bounds, with about a sample a point."""
         info = self.header.points
-        west, south, east, north = info.bounds
-        # A round cell, as in a raster made by hand.
-        power = 10.0 ** math.floor(math.log10(self.spacing))
-        cell = power * max(digit for digit in (0.5, 1, 2, 5) if power * digit <= self.spacing)
-        rows, columns = (
-            min(max(math.ceil(side / cell - 0.5), 2), LONGEST_SIDE)
-            for side in (north - south, east - west)
-        )
-        across, down = min(cell, (east - west) / 2), min(cell, (north - south) / 2)
-        return GridInfo(
-            height=rows,
-            width=columns,
-            dtype="float64",
-            bands=(Band(unit=info.unit),),
-            crs=info.crs,
-            transform=(across, 0, west, 0, -down, north),
-        )
+        return footprint_of(info.bounds, self.spacing, info.crs, info.unit)
 
     def evaluate(self, x: Floats, y: Floats | None, dx: int, dy: int) -> Floats:
         """Return the surface, or a derivative of it; NaN far from the points."""
@@ -137,3 +121,20 @@ class PointsDecoder(Decoder):
 
     def _decode_patch(self, tile: int) -> Patch:
         return self._unpack(self.archive.parts(tile + 1, 1)[0], self._leaves[tile].bounds)
+
+
+def footprint_of(bounds: Bounds, spacing: float, crs: str = "", unit: str = "") -> GridInfo:
+    """Return a north-up raster whose samples lie in a box, a round distance up to `spacing` apart."""
+    west, south, east, north = bounds
+    spacing = max(spacing, 4 * max(east - west, north - south) / LONGEST_SIDE)
+    power = 10.0 ** math.floor(math.log10(spacing))
+    cell = power * max(digit for digit in (0.5, 1, 2, 5) if power * digit <= spacing)
+    across, down = min(cell, (east - west) / 2), min(cell, (north - south) / 2)
+    return GridInfo(
+        height=math.ceil((north - south) / down - 0.5),
+        width=math.ceil((east - west) / across - 0.5),
+        dtype="float64",
+        bands=(Band(unit=unit),),
+        crs=crs,
+        transform=(across, 0, west, 0, -down, north),
+    )

@@ -1,0 +1,160 @@
+"""Rasters: a spline for each tile, and a strip of squares between tiles that joins them."""
+
+from functools import partial
+
+import numpy as np
+
+from splinepress_stages.errors import UsageError
+from splinepress_stages.geometry.arrays import Array, Flags, Floats
+from splinepress_stages.geometry.grid import Grid
+from splinepress_stages.geometry.mesh import Mesh
+from splinepress_stages.runner import Runner
+from splinepress_stages.store.container import Archive
+from splinepress_stages.transform.fvs import lattice
+from splinepress_stages.transform.fvs.lattice import BY_X, BY_Y, COLUMN_EDGE, ROW_EDGE, grown
+from splinepress_stages.transform.fvs.quads import quad_mesh
+from splinepress_stages.transform.fvs.raster_tile import Decoded, decode_tile, encode_tile
+from splinepress_stages.transform.fvs.settings import FvsSettings
+from splinepress_stages.transform.patches import by_tile, map_derivative, nearest
+from splinepress_stages.transform.protocol import Chunk, Plan
+from splinepress_stages.transform.surface import check_query
+from splinepress_stages.transform.tiles import TileCache, TiledDecoder, TiledHeader
+
+_WORKING_BYTES = 200  # for each sample of a tile
+_STATE = 5  # a further plane of a lattice, which tells what each point is
+_FAR_VOID, _NEAR_VOID, _VALID = range(3)
+
+
+def plan_raster(grid: Grid, settings: FvsSettings) -> Plan:
+    """Plan a chunk for each band of each tile."""
+    if settings.refine.base:
+        raise UsageError("refine.base is for scattered points; a raster's base is its own squares")
+    header = TiledHeader(grid=grid.info, tile_size=settings.decompose.tile_size)
+    memory = header.tiles.largest * (grid.sample_bytes + _WORKING_BYTES)
+    return Plan(header, partial(_encode, grid, header, settings), header.chunks, memory)
+
+
+def _encode(grid: Grid, header: TiledHeader, settings: FvsSettings, chunk: int) -> Chunk:
+    tile, band = divmod(chunk, len(grid.info.bands))
+    return encode_tile(
+        np.ascontiguousarray(grid.read(header.tiles[tile])[band]),
+        grid.info.bands[band],
+        settings.tolerance,
+        settings.refine.levels,
+        is_paper=settings.is_paper,
+    )
+
+
+class RasterDecoder(TiledDecoder):
+    """Reads an `fvs` file of a raster."""
+
+    def __init__(self, archive: Archive) -> None:
+        super().__init__(archive, archive.header(TiledHeader))
+        archive.expect(self.header.chunks, self.header.levels)
+        self._lattices, self._borders = TileCache(), TileCache()
+
+    def decode_tile(self, tile: int, band: int, level: int) -> Array:
+        """Decode every 2**level-th sample of a tile."""
+        return self._decoded(tile, band).samples[:: 1 << level, :: 1 << level]
+
+    def evaluate(self, x: Floats, y: Floats | None, dx: int, dy: int) -> Floats:
+        """Return the first band's spline, or a derivative; NaN where the nearest sample is void."""
+        info, y = self.header.grid, check_query(y, dx, dy)
+        with np.errstate(all="ignore"):
+            values = map_derivative(info, x, y, dx, dy, self._at_indices) * info.bands[0].scale
+        return values if dx or dy else values + info.bands[0].offset
+
+    def quadrangulation(self, level: int, runner: Runner) -> Mesh:
+        """Return the largest squares that have no detail within them."""
+        self.error_at(level)
+        squares = (self._squares(tile, level) for tile in range(len(self.header.tiles)))
+        return quad_mesh(squares, self.evaluate, self.header.grid.crs)
+
+    def _decoded(self, tile: int, band: int) -> Decoded:
+        info = self.header.grid
+        data = self.archive.parts(tile * len(info.bands) + band, 1)[0]
+        return decode_tile(data, self.header.tiles[tile].shape, info.dtype)
+
+    def _at_indices(self, columns: Floats, rows: Floats, dx: int, dy: int) -> Floats:
+        info, tiles, out = self.header.grid, self.header.tiles, np.empty(columns.size)
+        firsts = (np.maximum(places, 0).astype(np.int64) for places in (columns, rows))
+        for tile, own in by_tile(tiles, *firsts):
+            joined, window = self._lattices.get(tile, partial(self._joined, tile)), tiles[tile]
+            x, y = columns[own] - window.column, rows[own] - window.row
+            down, across = (
+                nearest(y, info.height - window.row),
+                nearest(x, info.width - window.column),
+            )
+            is_valid = joined[down, across, _STATE] == _VALID
+            out[own] = np.where(is_valid, lattice.evaluate(joined, x, y, dx, dy), np.nan)
+        return out
+
+    def _own(self, tile: int) -> Floats:
+        """Return a tile's lattice with its plane of states."""
+        decoded, bands = self._decoded(tile, 0), self.header.grid.bands
+        valid = np.zeros(decoded.lattice.shape[:2], bool)
+        place = np.s_[: decoded.valid.shape[0], : decoded.valid.shape[1]]
+        valid[place] = decoded.valid
+        for index, band in enumerate(bands):
+            if band.hides:
+                valid[place] &= self._decoded(tile, index).samples != 0
+        return np.dstack([decoded.lattice, valid + grown(valid).view(np.int8)])
+
+    def _border(self, tile: int) -> Floats:
+        """Return a tile's first row, and then its first column."""
+        own = self._own(tile)
+        return np.concatenate([own[0], own[:, 0]])
+
+    def _joined(self, tile: int) -> Floats:
+        """Return a tile's lattice, reaching to the first samples of the tiles after it."""
+        (down, across), own = self.header.tiles.counts, self._own(tile)
+        below, right = tile // across + 1 < down, tile % across + 1 < across
+        if not (below or right):
+            return own
+        rows, columns = own.shape[:2]
+        joined = np.pad(own, ((0, int(below)), (0, int(right)), (0, 0)))
+
+        def border(other: int) -> Array:
+            return self._borders.get(other, partial(self._border, other))
+
+        if right:
+            joined[:rows, -1] = border(tile + 1)[-rows:]
+        if below:
+            joined[-1, :columns] = border(tile + across)[:columns]
+        if below and right:
+            joined[-1, -1] = border(tile + across + 1)[0]
+        valid = joined[..., _STATE] == _VALID
+        exposed = (joined[..., _STATE] == _FAR_VOID) & grown(valid)
+        lattice.extend(joined, valid, exposed, exposed)
+        if right:
+            joined[:, -2, ROW_EDGE] = (joined[:, -2, BY_Y] + joined[:, -1, BY_Y]) / 2
+        if below:
+            joined[-2, :, COLUMN_EDGE] = (joined[-2, :, BY_X] + joined[-1, :, BY_X]) / -2
+        return joined
+
+    def _squares(self, tile: int, level: int) -> Floats:
+        """Return the corners of a tile's unsplit squares, none finer than a level."""
+        info, window, decoded = self.header.grid, self.header.tiles[tile], self._decoded(tile, 0)
+        top = len(decoded.moved) - 1
+        sides = [-(-side >> top) << top for side in window.shape]
+        splits = [_at_a_corner(~decoded.valid, sides, outside=True)]
+        for depth, moved in enumerate(decoded.moved[:-1]):
+            busy = splits[-1] | _at_a_corner(moved, [side >> depth for side in sides])
+            splits.append(busy[::2, ::2] | busy[::2, 1::2] | busy[1::2, ::2] | busy[1::2, 1::2])
+        squares, present = [], np.ones_like(splits[-1])
+        for depth in range(top, (last := min(level, top)) - 1, -1):
+            rows, columns = np.nonzero(present if depth == last else present & ~splits[depth])
+            columns = window.column + (columns[:, None] + [0, 1, 1, 0] << depth)
+            rows = window.row + (rows[:, None] + [0, 0, 1, 1] << depth)
+            inside = (columns[:, 2] < info.width) & (rows[:, 2] < info.height)
+            squares.append(np.stack(info.to_map(columns[inside], rows[inside]), axis=-1))
+            if depth > last:
+                present = (present & splits[depth]).repeat(2, axis=0).repeat(2, axis=1)
+        return np.concatenate(squares)
+
+
+def _at_a_corner(marks: Flags, shape: list[int], *, outside: bool = False) -> Flags:
+    """Mark the squares with a marked corner. Points past the marks count as `outside`."""
+    points = np.full((shape[0] + 1, shape[1] + 1), outside)
+    points[: marks.shape[0], : marks.shape[1]] = marks
+    return np.asarray(points[:-1, :-1] | points[:-1, 1:] | points[1:, :-1] | points[1:, 1:])
