@@ -3,6 +3,8 @@
 import json
 from collections.abc import Callable
 from dataclasses import asdict
+from importlib import resources
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -215,6 +217,30 @@ def info(
             typer.echo(json.dumps(facts, indent=2))
         else:
             display.facts(facts)
+
+
+@app.command()
+def init(
+    path: Annotated[str, typer.Argument(metavar="[CONFIG.yaml]")] = "splinepress.yaml",
+    force: Force = False,
+    debug: Debug = False,
+) -> None:
+    """Write a commented config to start from."""
+    with session(False, debug):
+        from splinepress._files.staging import write_file
+
+        starter = resources.files("splinepress._config") / "starter.yaml"
+        write_file(Path(path), starter.read_bytes(), force=force)
+        typer.echo(f"wrote {path}; edit it, then run it with splinepress run")
+
+
+@app.command()
+def schema(debug: Debug = False) -> None:
+    """Print the JSON Schema of a config, for editors."""
+    with session(False, debug):
+        from splinepress._config import catalogue
+
+        typer.echo(json.dumps(catalogue.schema(), indent=2))
 
 
 def main() -> None:

@@ -33,7 +33,9 @@ class Compute(Section):
 
     workers: Annotated[Count, Field(le=MOST_WORKERS)] | None = None
     """How many tasks run at once; by default one for each core, or each thread of the cluster."""
-    memory_limit: Annotated[Count, BeforeValidator(_bytes)] | None = None
+    memory_limit: (
+        Annotated[Count, BeforeValidator(_bytes, json_schema_input_type=int | str)] | None
+    ) = None
     """The most memory to use, such as `2GB`. Fewer workers run if need be."""
     scheduler: str = "threads"
     """`threads`, `processes`, or the address of a dask scheduler such as `tcp://host:8786`."""

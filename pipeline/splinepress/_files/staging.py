@@ -2,10 +2,12 @@
 
 import shutil
 from collections.abc import Collection
+from contextlib import closing
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from splinepress._files.naming import writing
 from splinepress_stages.errors import OutputError
 
 
@@ -68,3 +70,11 @@ class Stage:
         """Remove the folder, unless it holds work to resume."""
         shutil.rmtree(self.scratch if self.is_worth_keeping else self.folder, ignore_errors=True)
         self._lock.release()
+
+
+def write_file(path: Path, content: bytes, *, force: bool) -> None:
+    """Write a small output, whole or not at all."""
+    with writing(path), closing(Stage(path)) as stage:
+        stage.path.write_bytes(content)
+        stage.check(force=force, own=(), inputs=())
+        stage.publish()

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from splinepress._config.models import Config
 from splinepress._config.origin import Origin
 from splinepress._files.ledger import Ledger
 from splinepress._files.naming import writing
-from splinepress._files.staging import Stage, refusal
+from splinepress._files.staging import refusal, write_file
 from splinepress._jobs.engine import Engine, start_engine
 from splinepress._jobs.execute import execute, preview
 from splinepress._jobs.expand import expand
@@ -56,10 +55,8 @@ def run_batch(
             results = dict(zip(small, _side_by_side(jobs, share, engine), strict=True))
         ordered = [results.get(index) or run_one(piece) for index, piece in enumerate(pieces)]
     result = RunResult(ordered, str(summary))
-    with writing(summary), closing(Stage(summary)) as stage:
-        text = json.dumps({"splinepress": __version__, **result.to_dict()}, indent=2)
-        stage.path.write_text(f"{text}\n", encoding="utf-8")
-        stage.publish()
+    text = json.dumps({"splinepress": __version__, **result.to_dict()}, indent=2)
+    write_file(summary, f"{text}\n".encode(), force=True)
     return result
 
 

@@ -12,6 +12,7 @@ from splinepress_stages.suffixes import GCODE_FILES, MESH_FILES, RASTER_FILES
 class Row(NamedTuple):
     """What a writer's module takes, and which files it makes."""
 
+    title: str
     subjects: tuple[str, ...]  # kinds of geometry, or names of methods
     module: str
     suffixes: tuple[str, ...]
@@ -22,20 +23,21 @@ class Row(NamedTuple):
         return writer
 
 
+_SURFACES = ("grid", "points", "fvs")
 # Where several fit an output, the first that knows all of the output's keys gets it.
 WRITERS = (
-    Row(("grid",), "raster", RASTER_FILES),
-    Row(("sphere",), "globe_raster", RASTER_FILES),
-    Row(("grid", "points", "fvs"), "surface_raster", RASTER_FILES),
-    Row(("sphere",), "globe_mesh", MESH_FILES),
-    Row(("box",), "surface_mesh", MESH_FILES),
-    Row(("grid",), "terrain_mesh", MESH_FILES),
-    Row(("mesh",), "mesh", MESH_FILES),
-    Row(("grid", "points", "fvs"), "surface_mesh", MESH_FILES),
-    Row(("series",), "series", (".csv", ".tsv", ".npy", *MESH_FILES)),
-    Row(("bwavelet",), "spline_json", (".json",)),
-    Row(("curve",), "drawing", (".dxf", ".svg", *GCODE_FILES)),
-    Row(("curve",), "curve_mesh", MESH_FILES),
+    Row("A raster", ("grid",), "raster", RASTER_FILES),
+    Row("A raster of a globe", ("sphere",), "globe_raster", RASTER_FILES),
+    Row("A raster of a smooth surface", _SURFACES, "surface_raster", RASTER_FILES),
+    Row("A mesh of a globe", ("sphere",), "globe_mesh", MESH_FILES),
+    Row("A mesh of a box spline", ("box",), "surface_mesh", MESH_FILES),
+    Row("A mesh of terrain", ("grid",), "terrain_mesh", MESH_FILES),
+    Row("A mesh", ("mesh",), "mesh", MESH_FILES),
+    Row("A mesh of a smooth surface", _SURFACES, "surface_mesh", MESH_FILES),
+    Row("A series", ("series",), "series", (".csv", ".tsv", ".npy", *MESH_FILES)),
+    Row("Knots and coefficients", ("bwavelet",), "spline_json", (".json",)),
+    Row("A drawing or G-code", ("curve",), "drawing", (".dxf", ".svg", *GCODE_FILES)),
+    Row("A mesh of curves", ("curve",), "curve_mesh", MESH_FILES),
 )
 
 

@@ -28,7 +28,6 @@ from splinepress_stages.transform.protocol import Decoder, Measurement
 TileSize = Literal[64, 128, 256, 512, 1024, 2048, 4096]
 DEEPEST_LEVEL = LONGEST_SIDE.bit_length() - 1
 LARGEST_HEIGHT = 1e30  # larger magnitudes are undeclared sentinels
-_CACHE_BYTES = 48 << 20
 
 
 class Tiles(Section):
@@ -136,12 +135,13 @@ class TiledDecoder(Decoder):
 class TileCache:
     """The tiles decoded last, up to a fixed size. It travels to other processes empty."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_bytes: int = 48 << 20) -> None:
+        self._most_bytes = most_bytes
         self._tiles: OrderedDict[object, Array] = OrderedDict()
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return TileCache, ()
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        return TileCache, (self._most_bytes,)
 
     def get(self, key: object, decode: Callable[[], Array]) -> Array:
         """Return the array of a key, decoding it if it is not held."""
@@ -151,7 +151,8 @@ class TileCache:
         with self._lock:
             self._tiles[key] = samples
             while (
-                len(self._tiles) > 1 and sum(t.nbytes for t in self._tiles.values()) > _CACHE_BYTES
+                len(self._tiles) > 1
+                and sum(t.nbytes for t in self._tiles.values()) > self._most_bytes
             ):
                 self._tiles.popitem(last=False)
         return samples

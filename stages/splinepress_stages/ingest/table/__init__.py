@@ -165,7 +165,8 @@ class Table:
 
     def _value(self, cell: str, column: int, line: int) -> float:
         is_date = self.types[column] == "date" or (
-            self.types[column] == "text" and self.options.date_format
+            self.types[column] == "text"
+            and (self.options.date_format or column in names.find(self.names, "time"))
         )
         try:
             if is_date:
