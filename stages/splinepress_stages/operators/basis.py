@@ -58,7 +58,7 @@ def fill_insertion(coarse: Floats, spans: Integers, fine: Floats, out: Floats) -
 
 
 @kernel
-def fill_gram(knots: Floats, nodes: Floats, weights: Floats, bands: Floats) -> None:
+def fill_gram(knots: Floats, masses: Floats, nodes: Floats, weights: Floats, bands: Floats) -> None:
     """Add up the Gram matrix span by span; entry (i, j) goes to `bands[i, degree + j - i]`."""
     degree = nodes.size - 1
     values = np.empty(degree + 1)
@@ -66,7 +66,7 @@ def fill_gram(knots: Floats, nodes: Floats, weights: Floats, bands: Floats) -> N
         width = knots[span + 1] - knots[span]
         for node in range(nodes.size if width > 0 else 0):
             basis_at(knots, span, knots[span], width * nodes[node], values)
-            weight = width * weights[node]
+            weight = masses[span] * weights[node]
             for i in range(degree + 1):
                 for j in range(degree + 1):
                     bands[span - degree + i, degree + j - i] += values[i] * values[j] * weight

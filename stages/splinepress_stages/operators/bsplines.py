@@ -113,11 +113,15 @@ class SplineSpace:
         """Return the coefficients of the splines that take `values` at `dimension` places."""
         return BandedSolver(self.collocation(places), self.periodic).solve(values, axis)
 
-    def gram(self) -> Sparse:
-        """Build `G[i, j]`, the integral of B-splines `i` and `j`, by Gauss quadrature."""
-        size = self._unrolled_dimension
+    def gram(self, *, by_interval: bool = False) -> Sparse:
+        """Build `G[i, j]`, the integral of B-splines `i` and `j`, by Gauss quadrature.
+
+        With `by_interval`, every knot interval weighs one, whatever its length.
+        """
+        size, widths = self._unrolled_dimension, np.diff(self.full_knots)
+        masses = np.ones_like(widths) if by_interval else widths
         bands = np.zeros((size, 2 * self.degree + 1))
-        basis.fill_gram(self.full_knots, *gauss_legendre(self.degree + 1), bands)
+        basis.fill_gram(self.full_knots, masses, *gauss_legendre(self.degree + 1), bands)
         gram = from_runs(np.arange(size) - self.degree, bands, size)
         return self._folded(self._folded(gram).T) if self.periodic else gram
 

@@ -90,7 +90,7 @@ def choose_quantiser(
     over the samples, and `finest` those of the finest level. `rmse_of` measures a trial.
     """
     if threshold.rmse is not None:
-        return _meeting_rmse(threshold.rmse, rmse_of)
+        return meeting_rmse(threshold.rmse, rmse_of)
     if threshold.keep is not None:
         largest = _largest(details(), threshold.keep + 1)
         cut = float(largest[0]) if largest.size > threshold.keep else 0.0
@@ -127,7 +127,7 @@ def _noise(pieces: Iterable[Floats]) -> float:
     return float(np.median(sample)) / _MEDIAN_OF_NOISE if sample.size else 0.0
 
 
-def _meeting_rmse(target: float, rmse_of: Callable[[Quantiser], float]) -> Quantiser:
+def meeting_rmse(target: float, rmse_of: Callable[[Quantiser], float]) -> Quantiser:
     """Find a wide step that meets the target, taking the error for a power of the step."""
     passed, failed = (0.0, 0.0), (math.inf, math.inf)  # the nearest step and error on each side
     step, aim = target * math.sqrt(12), target * (1 + _NEAR_ENOUGH) / 2
