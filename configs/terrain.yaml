@@ -7,4 +7,4 @@ jobs:
       - ../out/{stem}.splz
       - ../out/{stem}.tif
       - path: ../out/{stem}.ply
-        level: 1
+        mesh_error: 5  # from the decoded heights, so within 7 m of the original
