@@ -1,4 +1,4 @@
-"""The spline through a series or a raster, as knots and coefficients that SciPy takes as they are."""
+"""The spline through a series or a raster, as the knots and coefficients that SciPy takes."""
 
 import json
 from pathlib import Path
@@ -28,7 +28,7 @@ class SplineOutput(Section):
     """The keys of a spline's output."""
 
     spline_error: Positive | dict[str, Positive] | None = None
-    """Remove a series' knots while it stays this near the decoded samples; one, or one by column."""
+    """Remove a series' knots while it stays this near the samples; one number, or by column."""
 
 
 def write_spline(subject: Subject, path: Path, options: SplineOutput, runner: Runner) -> Facts:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arrays import Floats, Integers
-from splinepress_stages.jit import kernel, lean_kernel
+from splinepress_stages.jit import lean_kernel
 from splinepress_stages.operators.sweep import Sweep
 
 Sparse: TypeAlias = sparse.csr_array
@@ -25,15 +25,18 @@ def rows_of(matrix: Sparse) -> Rows:
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()
-    starts, columns = (np.asarray(part, np.int64) for part in (matrix.indptr, matrix.indices))
-    return starts, columns, np.asarray(matrix.data, np.float64)
+    starts, columns = (np.require(part, np.int64, "CW") for part in (matrix.indptr, matrix.indices))
+    return starts, columns, np.require(matrix.data, np.float64, "CW")
 
 
 def from_runs(first: ArrayLike, values: Floats, columns: int) -> Sparse:
     """Build the matrix whose row `i` holds `values[i]` from column `first[i]` on, less zeros."""
-    starts, indices, data = _compact(
-        np.ascontiguousarray(first, np.int64), np.ascontiguousarray(values)
-    )
+    if np.shape(first) != values.shape[:1]:
+        raise UsageError(f"there are {len(values)} runs, but {np.size(first)} first columns")
+    size = int(np.count_nonzero(values))
+    starts, indices, data = rows = _new_rows(len(values), size + 1)
+    _compact(np.ascontiguousarray(first, np.int64), np.ascontiguousarray(values, np.float64), rows)
+    indices, data = indices[:size], data[:size]
     if indices.size and not 0 <= indices.min() <= indices.max() < columns:
         raise UsageError(f"a run of values leaves the matrix of {columns} columns")
     return Sparse((data, indices, starts), shape=(len(values), columns))
@@ -76,53 +79,55 @@ def column_norms(matrix: Sparse, gram: Sparse) -> Floats:
 def _product(left: Sparse, right: Sparse) -> Sparse:
     if left.shape[1] != right.shape[0]:
         raise UsageError(f"matrices of shapes {left.shape} and {right.shape} do not multiply")
-    starts, columns, values = _multiply(*rows_of(left), *rows_of(right), right.shape[1])
+    factors, place = (rows_of(left), rows_of(right)), np.zeros(right.shape[1], np.int64)
+    starts, columns, values = rows = _new_rows(left.shape[0], _count_entries(*factors, place))
+    _add_entries(*factors, place, rows)
     product = Sparse((values, columns, starts), shape=(left.shape[0], right.shape[1]))
     product.sort_indices()
     return product
 
 
-@kernel
-def _compact(first: Integers, values: Floats) -> Rows:
-    starts = np.zeros(first.size + 1, np.int64)
-    columns, data, at = np.empty(values.size, np.int64), np.empty(values.size), 0
+def _new_rows(rows: int, entries: int) -> Rows:
+    """Allocate here and not in a kernel: NumPy asks for huge pages, and numba does not."""
+    return np.zeros(rows + 1, np.int64), np.empty(entries, np.int64), np.empty(entries)
+
+
+@lean_kernel
+def _compact(first: Integers, values: Floats, out: Rows) -> None:
+    (starts, columns, data), at = out, 0
     for row in range(first.size):
         for k in range(values.shape[1]):
             columns[at], data[at] = first[row] + k, values[row, k]
             at += values[row, k] != 0
         starts[row + 1] = at
-    return starts, columns[:at], data[:at]
 
 
-@kernel
-def _multiply(
-    starts: Integers,
-    middles: Integers,
-    lefts: Floats,
-    right_starts: Integers,
-    right_columns: Integers,
-    rights: Floats,
-    width: int,
-) -> Rows:
-    """Multiply row by row, as Gustavson does: count the entries, then add them up."""
-    ends, place, size = np.zeros(starts.size, np.int64), np.zeros(width, np.int64), 0
+@lean_kernel
+def _count_entries(left: Rows, right: Rows, place: Integers) -> int:
+    """Count those of a product. `place` is left negative at every column that has any."""
+    (starts, middles, _), (right_starts, right_columns, _), size = left, right, 0
     for row in range(1, starts.size):
         for term in range(starts[row - 1], starts[row]):
             for k in range(right_starts[middles[term]], right_starts[middles[term] + 1]):
                 size += place[right_columns[k]] != -row
                 place[right_columns[k]] = -row
-        ends[row] = size
-    columns, values = np.empty(size, np.int64), np.zeros(size)
+    return size
+
+
+@lean_kernel
+def _add_entries(left: Rows, right: Rows, place: Integers, out: Rows) -> None:
+    """Multiply row by row, as Gustavson does; `place` tells where a column's entry is."""
+    (starts, middles, lefts), (right_starts, right_columns, rights) = left, right
+    (ends, columns, values), at = out, 0
     for row in range(starts.size - 1):
-        at = ends[row]
         for term in range(starts[row], starts[row + 1]):
             for k in range(right_starts[middles[term]], right_starts[middles[term] + 1]):
                 column = right_columns[k]
                 if place[column] < ends[row]:
-                    place[column], columns[at] = at, column
+                    place[column], columns[at], values[at] = at, column, 0
                     at += 1
                 values[place[column]] += lefts[term] * rights[k]
-    return ends, columns, values
+        ends[row + 1] = at
 
 
 @lean_kernel

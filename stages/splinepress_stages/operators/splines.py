@@ -66,7 +66,7 @@ def to_scipy(spaces: SplineSpace | Sequence[SplineSpace], coefficients: ArrayLik
 
 
 def interpolate_grid(axes: Sequence[ArrayLike], values: ArrayLike, degree: int = 3) -> Spline:
-    """Return the not-a-knot spline through values on increasing axes; a short axis lowers the degree."""
+    """Return the not-a-knot spline through values on axes, of lower degree along a short one."""
     spaces, coefficients = [], np.asarray(values, np.float64)
     for axis, places in enumerate(axes):
         spaces.append(SplineSpace.interpolating(places, min(degree, max(np.size(places) - 1, 0))))
@@ -173,7 +173,7 @@ def knot_weights(space: SplineSpace, coefficients: Floats, axis: int = 0) -> Flo
 
 
 def _turn(space: SplineSpace, bank: FilterBank, removed: Flags) -> int:
-    """Return how far periodic wavelets, in the order of their supports, are ahead of their knots."""
+    """Return how far periodic wavelets, ordered by support, are ahead of their knots."""
     if not space.periodic:
         return 0
     peak = np.abs(bank.Q[:, [0]].toarray()).argmax() - (space.degree - 1) / 2

@@ -12,7 +12,7 @@ import numpy as np
 from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arrays import Floats, Integers
 from splinepress_stages.jit import inlined, kernel
-from splinepress_stages.operators.sparse import Sparse, multiply, rows_of, wrapping
+from splinepress_stages.operators.sparse import Rows, Sparse, multiply, rows_of, wrapping
 
 _LARGE = 2.0**500  # a long wavelet's coefficients span more than the range of a float
 
@@ -54,19 +54,13 @@ def wavelet_matrix(stairs: Staircase, periodic: bool) -> Sparse:
     """Build Q, each column with absolute sum one and its first entry positive (Lemma 4.1)."""
     first, last = minimal_intervals(stairs, periodic)
     starts = np.r_[0, np.cumsum(last - first + 1)]
-    values = np.empty(starts[-1])
+    rows, values = np.empty(starts[-1], np.int64), np.empty(starts[-1])
     work = np.empty((int((last - first).max(initial=0)) + 1, stairs.products.shape[1]))
-    _solve_all(stairs, first, starts, work, values)
-    return from_wavelets(first, starts, values, stairs.top.size)
-
-
-def from_wavelets(first: Integers, starts: Integers, values: Floats, fine: int) -> Sparse:
-    """Build Q from the wavelets' runs of coefficients, wrapping those that pass the end."""
+    _solve_all(stairs, first, work, (starts, rows, values))
     if not np.isfinite(values).all():
         raise UsageError("the knots are too unevenly spaced for their wavelets to be computed")
-    rows = np.repeat(first - starts[:-1], np.diff(starts))
-    rows += np.arange(rows.size)
-    reach = max(int(rows.max(initial=0)) + 1, fine)
+    fine = stairs.top.size
+    reach = max(int(last.max(initial=0)) + 1, fine)
     wavelets = Sparse((values, rows, starts), shape=(first.size, reach))
     return Sparse((multiply(wavelets, wrapping(reach, fine)) if reach > fine else wavelets).T)
 
@@ -123,25 +117,23 @@ def _find_intervals(stairs: Staircase, reach: int, first: Integers, last: Intege
 
 
 @kernel
-def _solve_all(
-    stairs: Staircase, first: Integers, starts: Integers, work: Floats, values: Floats
-) -> None:
-    top, bottom, products, period = stairs
+def _solve_all(stairs: Staircase, first: Integers, work: Floats, wavelets: Rows) -> None:
+    (top, bottom, products, period), (starts, rows, values) = stairs, wavelets
     tops, bottoms = np.empty(work.shape[0], np.int64), np.empty(work.shape[0], np.int64)
     for wavelet in range(first.size):
         out, left = values[starts[wavelet] : starts[wavelet + 1]], first[wavelet]
         for k in range(out.size):
             tops[k] = _unrolled(top, period, left + k) - top[left]
             bottoms[k] = _unrolled(bottom, period, left + k) - top[left]
-            row = (left + k) % top.size
+            rows[starts[wavelet] + k], row = left + k, (left + k) % top.size
             for entry in range(work.shape[1]):
                 work[k, entry] = products[row, entry]
-        null_vector(tops, bottoms, work, out)
-        normalise(out)
+        _null_vector(tops, bottoms, work, out)
+        _normalise(out)
 
 
 @inlined
-def null_vector(tops: Integers, bottoms: Integers, work: Floats, out: Floats) -> None:
+def _null_vector(tops: Integers, bottoms: Integers, work: Floats, out: Floats) -> None:
     """Find the combination of columns that vanishes; column `k` is `work[k]`, from `tops[k]` on.
 
     There is one row fewer than columns. The matrix is totally positive, so elimination needs no
@@ -169,7 +161,7 @@ def null_vector(tops: Integers, bottoms: Integers, work: Floats, out: Floats) ->
 
 
 @inlined
-def normalise(coefficients: Floats) -> None:
+def _normalise(coefficients: Floats) -> None:
     """Scale to an alternating sum of one: the last row of system (4.5)."""
     total = 0.0
     for k in range(coefficients.size):

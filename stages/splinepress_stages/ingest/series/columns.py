@@ -54,7 +54,7 @@ def read_array(path: Path, options: SeriesOptions, runner: Runner) -> Read:
         array = np.lib.format.open_memmap(path, mode="r")
     except (ValueError, EOFError, SyntaxError) as error:
         raise InputError(f"it is cut short, or is no NumPy array of numbers ({error})") from error
-    if array.ndim not in (1, 2) or array.ndim == 2 and array.shape[1] > MOST_COLUMNS:
+    if array.ndim not in (1, 2) or max(array.shape[1:], default=0) > MOST_COLUMNS:
         raise InputError(
             f"a series has a row for each sample and at most {MOST_COLUMNS} columns, but this has "
             f"shape {array.shape}"

@@ -12,22 +12,23 @@ from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.geometry.arrays import Array, Floats
 from splinepress_stages.geometry.grid import Band, Grid
 from splinepress_stages.geometry.windows import Window
+from splinepress_stages.operators.filling import filled, halved
 from splinepress_stages.runner import Runner
 from splinepress_stages.threshold.quantiser import Quantiser, cheapest_step
 from splinepress_stages.threshold.rules import Threshold, choose_quantiser
-from splinepress_stages.transform.bwavelet.filling import filled, halved
+from splinepress_stages.threshold.samples import as_samples
 from splinepress_stages.transform.bwavelet.ladder import full_depth
 from splinepress_stages.transform.bwavelet.patch import Patch, Pyramid, flattened, quantised
 from splinepress_stages.transform.bwavelet.raster_tile import (
     LONGEST_AXIS,
     RasterHeader,
-    as_samples,
     encode_tile,
 )
 from splinepress_stages.transform.bwavelet.settings import BwaveletSettings
-from splinepress_stages.transform.bwavelet.sheet import Sheet, decompose_sheet
+from splinepress_stages.transform.bwavelet.strips import decompose_sheet
 from splinepress_stages.transform.multilevel import tile as multilevel
 from splinepress_stages.transform.protocol import Chunk, Plan
+from splinepress_stages.transform.sheet import Sheet
 from splinepress_stages.transform.tiles import voids_of
 
 _DEGREE = 2

@@ -7,10 +7,10 @@ import numpy as np
 from splinepress_stages.errors import FormatError, UsageError
 from splinepress_stages.geometry.arrays import Array, Floats
 from splinepress_stages.geometry.grid import Grid
+from splinepress_stages.operators.filling import filled
 from splinepress_stages.operators.splines import interpolate_grid
 from splinepress_stages.runner import Runner
 from splinepress_stages.store.container import Archive
-from splinepress_stages.transform.bwavelet.filling import filled
 from splinepress_stages.transform.bwavelet.raster_tile import RasterHeader, decode_tile
 from splinepress_stages.transform.multilevel import tile as multilevel
 from splinepress_stages.transform.patches import by_tile, nearest

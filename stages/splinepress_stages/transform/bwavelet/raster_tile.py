@@ -11,17 +11,13 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from splinepress_stages.geometry.arrays import Array, Floats
+from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.grid import Band
 from splinepress_stages.geometry.windows import Window
 from splinepress_stages.store import fields
 from splinepress_stages.store.voids import pack_voids, unpack_voids
-from splinepress_stages.threshold.correction import (
-    apply_correction,
-    correct,
-    is_near_nodata,
-    to_samples,
-)
+from splinepress_stages.threshold.correction import apply_correction, correct
+from splinepress_stages.threshold.samples import as_samples
 from splinepress_stages.transform.bwavelet.ladder import Ladder
 from splinepress_stages.transform.bwavelet.patch import Patch, Pyramid
 from splinepress_stages.transform.bwavelet.settings import Degree, Depth
@@ -30,7 +26,6 @@ from splinepress_stages.transform.protocol import Chunk
 from splinepress_stages.transform.tiles import TiledHeader, sample_bound, voids_of
 
 LONGEST_AXIS = 1 << 20
-_OFF_NODATA = 2.0**-19  # relatively; beyond what readers take for nodata
 
 
 class RasterHeader(TiledHeader):
@@ -114,13 +109,4 @@ def decode_tile(parts: Sequence[bytes], header: RasterHeader, window: Window, ba
         at, exact = np.s_[:: 1 << level, :: 1 << level], np.empty(window.shape, samples.dtype)
         exact[voids] = fill
         np.copyto(samples, exact[at], where=voids[at])
-    return samples
-
-
-def as_samples(values: Floats, dtype: str, band: Band) -> Array:
-    """Round a spline's values to a sample type, stepping aside where one would be nodata."""
-    samples = to_samples(values, dtype)
-    if band.nodata is not None and (near := is_near_nodata(samples, band.nodata)).any():
-        away = max(abs(band.nodata) * _OFF_NODATA, 2.0**-100 if samples.dtype.kind == "f" else 1)
-        samples[near] = band.nodata + (-away if band.nodata > 0 else away)
     return samples

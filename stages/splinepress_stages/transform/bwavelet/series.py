@@ -129,7 +129,7 @@ def _within(block: Block, values: Floats, bound: float) -> Coded:
         pyramid = block.analyse(values)
         coded = cache(lambda step: block.encode(values, pyramid, Quantiser(step), bound))
         step = cheapest_step(lambda step: coded(step).size, min(2 * bound, 1e100))
-        # A corrected sample is a kink in the derivatives, so a few more bytes are worth having none.
+        # A corrected sample is a kink in the derivatives, so having none is worth a few bytes.
         finer, affordable = step, _PRICE_OF_SMOOTHNESS * coded(step).size
         while coded(finer).is_corrected and coded(finer).size <= affordable and finer > bound / 16:
             finer *= 0.8

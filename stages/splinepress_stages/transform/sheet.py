@@ -1,21 +1,14 @@
-"""A raster's transform on disk, in bounded memory.
+"""A float64 array in a scratch file, for transforms that pass over rows and over columns."""
 
-The banded solves couple a whole row or column, so no halo would make tiles agree exactly. Instead
-each task takes a strip of whole lines, and the result is that of the whole array, to the bit.
-"""
-
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Floats
-from splinepress_stages.runner import Runner
-from splinepress_stages.transform.bwavelet.ladder import Ladder
 
-_STRIP = 1 << 21  # numbers that a task holds
+STRIP = 1 << 21  # numbers that a task holds
 _NARROWEST, _WIDEST = 8, 256
 
 Box = tuple[slice, ...]
@@ -32,7 +25,7 @@ class Sheet:
     @classmethod
     def create(cls, path: Path, shape: tuple[int, int], tile_size: int) -> "Sheet":
         """Make one of zeros, whose panels no tile border cuts."""
-        fitting = 1 << max(_STRIP // shape[0], _NARROWEST).bit_length() - 1
+        fitting = 1 << max(STRIP // shape[0], _NARROWEST).bit_length() - 1
         sheet = cls(path, shape, min(fitting, _WIDEST, tile_size, shape[1]))
         with path.open("wb") as file:
             file.truncate(8 * shape[0] * sheet.panel * -(-shape[1] // sheet.panel))
@@ -68,25 +61,3 @@ class Sheet:
             offset = 8 * (left * self.shape[0] + rows.start * self.panel)
             part = slice(start - columns.start, stop - columns.start)
             yield offset, slice(start - left, stop - left), part
-
-
-def decompose_sheet(sheet: Sheet, ladders: Callable[[], Sequence[Ladder]], runner: Runner) -> None:
-    """Replace samples by their coefficients. `ladders` is called where the tasks run."""
-    for level in range(max(len(ladders()[0].banks), 1)):
-        height, width = (ladder.spaces[level].dimension for ladder in ladders())
-        rows = max(_STRIP // width, 1)
-        columns = sheet.panel * max(_STRIP // (height * sheet.panel), 1)
-        across = [np.s_[at : min(at + rows, height), 0:width] for at in range(0, height, rows)]
-        down = [np.s_[0:height, at : min(at + columns, width)] for at in range(0, width, columns)]
-        memory = 32 * max(min(rows, height) * width, height * min(columns, width))
-        for axis, strips in ((1, across), (0, down)):
-            task = partial(_analyse, sheet, ladders, level, axis)
-            list(runner.map(task, strips, label="decompose", memory=memory))
-
-
-def _analyse(
-    sheet: Sheet, ladders: Callable[[], Sequence[Ladder]], level: int, axis: int, strip: Box
-) -> None:
-    values = sheet.read(strip)
-    ladders()[axis].analyse(values, level, axis)
-    sheet.write(strip, values)
