@@ -92,28 +92,60 @@ class Triangulation:
         means: Floats = 0.5 * (values[edges[:, 0]] + values[edges[:, 1]])
         return means
 
-    def refined(self, split: Flags | None = None, points: Floats | None = None) -> "Triangulation":
-        """Cut each triangle in four. Old vertices keep their numbers; one for each edge follows.
+    def refined(self) -> "Triangulation":
+        """Cut each triangle in four. Old vertices keep their numbers; one for each edge follows."""
+        return Triangulation.of(self.children(), self.vertices + len(self.edges))
 
-        If only some edges are `split`, a triangle becomes one to four, and no crack opens. Where
-        two sides are split, the longer by `points` is joined to the corner opposite.
+    def children(self, split: Flags | None = None, diagonals: Flags | None = None) -> Integers:
+        """Return the triangles after splitting some edges, or all. No crack opens.
+
+        Where a triangle has one side left whole, its entry in `diagonals` says which of the other
+        two is joined to the corner opposite: the next side if true.
         """
-        return Triangulation.of(*self.children(split, points))
-
-    def children(self, split: Flags | None, points: Floats | None) -> tuple[Integers, int]:
-        """Return the triangles of `refined`, and the number of its vertices."""
         split = np.ones(len(self.edges), bool) if split is None else split
         middles = np.where(split, self.vertices + np.cumsum(split) - 1, -1)[self.sides]
-        lengths = np.zeros(len(self.edges)) if points is None else self.squared_lengths(points)
+        diagonals = np.zeros(len(middles), bool) if diagonals is None else diagonals
         children = np.empty((len(middles) + np.count_nonzero(middles >= 0), 3), np.int64)
-        _split(self.triangles, middles, lengths[self.sides], children)
-        return children, self.vertices + int(np.count_nonzero(split))
+        _split(self.triangles, middles, diagonals, children)
+        return children
+
+    def diagonals(self, split: Flags, points: Floats) -> Flags:
+        """Choose the diagonals for `children` that give the better shapes."""
+        is_split, flags = split[self.sides], np.zeros(len(self.sides), bool)
+        faces = np.flatnonzero(is_split.sum(axis=1) == 2)
+        others = self.sides[faces, (is_split[faces].argmin(axis=1) + np.array([[1], [2]])) % 3]
+        flags[faces] = np.greater_equal(*self.squared_lengths(points)[others])
+        return flags
 
     def squared_lengths(self, points: Floats) -> Floats:
         """Return the squared length of each edge, rounded the same on every machine."""
         x, y, z = (points[self.edges[:, 0]] - points[self.edges[:, 1]]).T
         lengths: Floats = x * x + y * y + z * z
         return lengths
+
+
+def components(links: Integers, vertices: int) -> Integers:
+    """Label each vertex with the number of its connected component, given (n, 2) links."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.coo_array((np.ones(len(links), bool), links.T), shape=(vertices, vertices))
+    labels: Integers = connected_components(graph, directed=False)[1].astype(np.int64)
+    return labels
+
+
+def face_normals(points: Floats, triangles: Integers) -> Floats:
+    """Return each triangle's normal, as long as twice its area."""
+    a, b, c = points[triangles.T]
+    return np.cross(b - a, c - a)
+
+
+def normalised(vectors: Floats) -> Floats:
+    """Return (n, 3) vectors at length one; zero stays zero. The bits are the same everywhere."""
+    x, y, z = vectors.T
+    lengths = np.sqrt(x * x + y * y + z * z)
+    result: Floats = vectors / np.where(lengths > 0, lengths, 1)[:, None]
+    return result
 
 
 @lean_kernel
@@ -152,7 +184,7 @@ def _order_rings(
 
 
 @lean_kernel
-def _split(triangles: Integers, middles: Integers, lengths: Floats, children: Integers) -> None:
+def _split(triangles: Integers, middles: Integers, diagonals: Flags, children: Integers) -> None:
     at = 0
     for face in range(len(triangles)):
         count, k = 0, 0
@@ -171,7 +203,7 @@ def _split(triangles: Integers, middles: Integers, lengths: Floats, children: In
             parts = ((a, ab, c), (ab, b, c), whole, whole)
         elif count == 3:
             parts = ((a, ab, ca), (b, bc, ab), (c, ca, bc), (ab, bc, ca))
-        elif lengths[face, i] >= lengths[face, j]:
+        elif diagonals[face]:
             parts = ((c, ca, bc), (a, b, bc), (a, bc, ca), whole)
         else:
             parts = ((c, ca, bc), (a, b, ca), (b, bc, ca), whole)

@@ -68,6 +68,12 @@ class Surface:
             boxes[1 << level : 2 << level, 3:] = np.maximum(left[:, 3:], right[:, 3:])
         return Tree(leaf, boxes, held.reshape(-1, 3), faces)
 
+    @cached_property
+    def order(self) -> Integers:
+        """The triangles, so that each lies near the one before."""
+        faces = self.tree.faces
+        return faces[np.sort(np.unique(faces, return_index=True)[1])]
+
     def closest(self, queries: Floats) -> Closest:
         """Find the closest point to each of (n, 3) queries; quickest if they follow a path."""
         count = len(queries)

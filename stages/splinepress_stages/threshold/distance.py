@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splinepress_stages.geometry.arrays import Floats, Integers
+from splinepress_stages.geometry.arrays import Flags, Floats, Integers
 from splinepress_stages.jit import i64, inlined, lean_kernel
 from splinepress_stages.refine.vectors import along, dot, gap, minus, normal, put, row, unit
 from splinepress_stages.threshold.closest import DEEPEST_TREE, Surface, Tree, on_slot, search
@@ -29,12 +29,18 @@ class Farthest(NamedTuple):
     places: Floats  # the farthest point that was found, where the bound is above the floor
 
 
-def farthest(source: Surface, target: Surface, floor: float, margin: float = MARGIN) -> Farthest:
-    """Bound the distance to `target` over each face of `source`.
+def farthest(
+    source: Surface,
+    target: Surface,
+    floor: float,
+    margin: float = MARGIN,
+    faces: Flags | None = None,
+) -> Farthest:
+    """Bound the distance to `target` over each face of `source`, or only the marked `faces`.
 
     A bound is at most `floor`, or else within `margin` of the truth. A high floor is quick.
     """
-    return _measure(source, target, floor, margin, only_largest=False)
+    return _measure(source, target, floor, margin, faces, only_largest=False)
 
 
 def surface_distance(a: Surface, b: Surface, floor: float = 0.0, margin: float = MARGIN) -> float:
@@ -51,19 +57,25 @@ def surface_distance(a: Surface, b: Surface, floor: float = 0.0, margin: float =
         floor = max(floor, float(target.closest(some).distances.max()))
     largest = 0.0
     for source, target in sides:
-        bounds = _measure(source, target, max(floor, largest), margin, only_largest=True).bounds
+        bounds = _measure(
+            source, target, max(floor, largest), margin, None, only_largest=True
+        ).bounds
         largest = max(largest, float(bounds.max()))
     return largest
 
 
 def _measure(
-    source: Surface, target: Surface, floor: float, margin: float, *, only_largest: bool
+    source: Surface,
+    target: Surface,
+    floor: float,
+    margin: float,
+    faces: Flags | None,
+    *,
+    only_largest: bool,
 ) -> Farthest:
-    # In the order of the source's own tree, each face lies near the one before.
-    order = source.tree.faces
-    order = order[np.sort(np.unique(order, return_index=True)[1])]
+    order = source.order if faces is None else source.order[faces[source.order]]
     floor = max(floor, _ROUNDING * float(np.abs(source.tree.boxes[1]).max()))
-    found = Farthest(np.zeros(len(order)), source.corners[:, 0].copy())
+    found = Farthest(np.zeros(len(source.corners)), source.corners[:, 0].copy())
     room = np.empty((3 * _DEEPEST_CUT + 3, 3)), np.empty(DEEPEST_TREE, np.int64)
     limits = float(floor) ** 2, float(1 + margin) ** 2, only_largest
     _bound_faces(source.corners.reshape(-1, 3), order, target.tree, *limits, *room, *found)
@@ -132,21 +144,20 @@ def _bound_faces(
         reached = reached if only_largest else 0.0
         while first >= 0:
             upper, worst = _worst_corner(tree, slot, pieces, first)
-            for attempt in range(2):
-                if upper <= max(floor, slack * reached):
-                    break
-                p = row(pieces, worst)
-                if attempt == 0:
-                    p = row(pieces, first)
-                    p = along(p, 0.5, minus(row(pieces, first + 1), p))
-                    p = along(p, 1 / 3, minus(row(pieces, first + 2), p))
-                near, squared = search(tree, p, slot, stack)
+            if upper > max(floor, slack * reached):
+                p = row(pieces, first)
+                p = along(p, 0.5, minus(row(pieces, first + 1), p))
+                p = along(p, 1 / 3, minus(row(pieces, first + 2), p))
+                slot, squared = search(tree, p, slot, stack)
+                upper, worst = _worst_corner(tree, slot, pieces, first)
+                # Where the centre is far, a corner is likely to set a new record.
+                if min(upper, 2 * squared) > max(floor, slack * reached):
+                    farther = search(tree, row(pieces, worst), slot, stack)[1]
+                    if farther > squared:
+                        p, squared = row(pieces, worst), farther
                 if squared > reached:
                     reached = squared
                     put(places, face, p)
-                if attempt == 0:
-                    slot = near
-                    upper, worst = _worst_corner(tree, slot, pieces, first)
             is_spent = first >= 3 * _DEEPEST_CUT or cuts >= _MOST_PIECES
             if upper <= max(floor, slack * reached) or is_spent:
                 first, bound = first - 3, max(bound, upper)
