@@ -180,3 +180,14 @@ def test_memory_does_not_grow_with_the_raster(tmp_path, name, tiles):
 
     peak(128)
     assert peak(1280) < 1.25 * peak(384)
+
+
+def test_degrees_without_a_crs_are_pointed_out(mesh_of, hills):
+    degrees = Grid.of(hills(), transform=(0.001, 0, -4, 0, -0.001, 60))
+    assert "look like degrees" in mesh_of(degrees, mesh_error=1).notes[0]
+    assert not mesh_of(Grid.of(hills(), transform=(1, 0, 0, 0, -1, 60)), mesh_error=1).notes
+
+
+def test_a_frame_too_long_for_an_stl_header_is_named(mesh_of, hills):
+    crs = "+proj=tmerc +lat_0=60 +lon_0=-4 +ellps=WGS84"
+    assert "no room for the frame, +proj" in mesh_of(on_globe(hills()), "a.stl", crs=crs).notes[0]

@@ -111,8 +111,9 @@ def _local_frame(info: GridInfo, runner: Runner) -> Frame:
     if not metres[0][0] > 0:
         raise InputError(f"its CRS is in longitude and latitude, but its centre is at y = {y[0]:g}")
     # The name gives these numbers in full, so that a reader can undo the frame exactly.
-    east, north = (float(f"{along[0]:.7g}") for along in metres)
-    longitude, latitude = (float(f"{along[0]:.9g}") for along in (x, y))
+    east, north = (float(f"{along[0]:.6g}") for along in metres)
+    decimals = 1 - math.floor(math.log10(max(np.ptp(x), np.ptp(y)) or 1))
+    longitude, latitude = (round(float(along[0]), decimals) for along in (x, y))
     if (stretch := np.abs(metres[0] / east - 1).max()) > _NOTED_STRETCH:
         runner.note(
             f"east-west lengths in the mesh's local frame are off by up to {stretch:.0%} at its "
@@ -121,7 +122,7 @@ def _local_frame(info: GridInfo, runner: Runner) -> Frame:
     if (unit := info.bands[0].unit).lower() not in _METRES:
         runner.note(f"the mesh's x and y are metres, but its heights are in {unit}")
     formulas = (
-        f"{scale:.7g}*({angle}{'-' if centre >= 0 else '+'}{math.fabs(centre):.9g})"
+        f"{scale:.15g}*({angle}{'-' if centre >= 0 else '+'}{math.fabs(centre):.15g})"
         for scale, angle, centre in ((east, "lon", longitude), (north, "lat", latitude))
     )
     name = "local metres x={} y={}".format(*formulas)

@@ -1,7 +1,7 @@
 """A raster as a welded mesh that stays within a vertical error of every sample."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -25,18 +25,25 @@ from splinepress_stages.geometry.grid import Grid
 from splinepress_stages.geometry.windows import Tiling, Window
 from splinepress_stages.runner import Runner
 
-__all__ = ["WRITER", "Slopes", "TerrainOutput", "write_terrain"]
+__all__ = ["WRITER", "Piece", "Slopes", "TerrainOutput", "write_terrain"]
 
 _BASE = 0.02  # of the shorter side
 _NO_MESH = "no three neighbouring samples are valid, so there is no mesh"
 
 
 def write_terrain(
-    grid: Grid, path: Path, options: TerrainOutput, runner: Runner, *, slopes: Slopes | None = None
+    grid: Grid,
+    path: Path,
+    options: TerrainOutput,
+    runner: Runner,
+    *,
+    slopes: Slopes | None = None,
+    watch: Callable[[Piece], None] | None = None,
 ) -> dict[str, Any]:
     """Write a raster's mesh, and return its counts, its frame and its measured error.
 
     Normals come from `slopes` if it is given, else from the bicubic spline through the samples.
+    `watch` is shown each piece that has triangles, on its way to the file.
     """
     mesher, relief = _prepare(_chosen_band(grid, options, runner), path, options, runner)
     cells = Tiling((grid.info.height - 1, grid.info.width - 1), options.tile_size)
@@ -49,7 +56,7 @@ def write_terrain(
         mesher = replace(mesher, error=error_within(options.max_triangles, count, relief))
     if options.normals:
         mesher = replace(mesher, slopes=slopes or partial(bicubic_slopes, mesher.grid))
-    tally = _Tally(options)
+    tally = _Tally(options, watch)
     pieces = tally.passing(run(mesher, label="mesh"))
     layout, facts = mesher.layout, {}
     if options.tiles:
@@ -99,13 +106,19 @@ def _prepare(
         )
     frame = frame_of(info, options.crs, runner)
 
-    memory = grid.tiles.largest * (5 * grid.sample_bytes + 24)
-    lowest, highest = math.inf, -math.inf
-    for low, high in runner.map(partial(_range, grid), grid.tiles, label="survey", memory=memory):
-        lowest, highest = min(lowest, low), max(highest, high)
-    if lowest > highest:
-        raise InputError(_NO_MESH)
+    lowest, highest = _survey(grid, runner)
     low, high = outline(frame)
+    fits_globe = (np.abs([low, high]) <= (540, 90)).all()
+    if (
+        (info.transform or info.axes)
+        and not info.crs
+        and fits_globe
+        and highest - lowest > max(high - low)
+    ):
+        runner.note(
+            "it has no CRS, and its x and y look like degrees, which would make the mesh far too "
+            "steep; if they are, set ingest.crs to EPSG:4326"
+        )
     floor = lowest * options.exaggeration
     if options.solid:
         floor -= options.base or _BASE * float(min(high - low))
@@ -119,6 +132,17 @@ def _prepare(
     if options.solid:
         mesher = replace(mesher, floor=floor, is_alone=options.tiles)
     return mesher, highest - lowest
+
+
+def _survey(grid: Grid, runner: Runner) -> tuple[float, float]:
+    """Return the lowest and the highest valid height."""
+    memory = grid.tiles.largest * (5 * grid.sample_bytes + 24)
+    lowest, highest = math.inf, -math.inf
+    for low, high in runner.map(partial(_range, grid), grid.tiles, label="survey", memory=memory):
+        lowest, highest = min(lowest, low), max(highest, high)
+    if lowest > highest:
+        raise InputError(_NO_MESH)
+    return lowest, highest
 
 
 def _range(grid: Grid, window: Window) -> tuple[float, float]:
@@ -142,6 +166,7 @@ class _Tally:
     """Sums over the pieces on their way to a file."""
 
     options: TerrainOutput
+    watch: Callable[[Piece], None] | None
     triangles: int = 0
     stranded: int = 0
     error: float = 0.0
@@ -159,6 +184,8 @@ class _Tally:
                     "triangles; raise max_triangles or the error, or give only one of them"
                 )
             if len(piece.triangles):
+                if self.watch:
+                    self.watch(piece)
                 yield piece
         if not self.triangles:
             raise InputError(_NO_MESH)

@@ -23,7 +23,7 @@ class Triangulation(NamedTuple):
     errors: Singles  # for each triangle, its largest error
     worst: Whole  # and the site where that is
     pending: Whole  # a stack of half-edges to check
-    count: Integers  # one number: the triangles so far
+    used: Integers  # one number: the triangles so far
     shunned: Whole  # for each corner of the tile, its site if it is a void, or NONE
 
     @classmethod
@@ -45,7 +45,7 @@ class Triangulation(NamedTuple):
     @property
     def triangles(self) -> Whole:
         """The three sites of each triangle."""
-        return self.starts[: 3 * self.count[0]].reshape(-1, 3)
+        return self.starts[: 3 * self.used[0]].reshape(-1, 3)
 
 
 @inlined
@@ -123,7 +123,7 @@ def insert(mesh: Triangulation, triangle: int, site: int) -> None:
     c, beyond_bc, beyond_ca = _rim(mesh, edge)
 
     # The fan's triangles go on the stack in turning order: b c, c a, and then round to b.
-    new, size, is_closed = mesh.count[0], 2, True
+    new, size, is_closed = mesh.used[0], 2, True
     pending[0], pending[1] = triangle, new
     _set(mesh, triangle, b, c, site, beyond_bc)
     _set(mesh, new, c, a, site, beyond_ca)
@@ -138,7 +138,7 @@ def insert(mesh: Triangulation, triangle: int, site: int) -> None:
     else:
         is_closed = False
         twins[3 * triangle + 2] = twins[3 * new + 1] = NONE
-    mesh.count[0] += 1 + is_closed
+    mesh.used[0] += 1 + is_closed
     for at in range(size - 1):
         _join(twins, 3 * pending[at] + 1, 3 * pending[at + 1] + 2)
     if is_closed:

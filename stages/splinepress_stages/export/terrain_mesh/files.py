@@ -16,6 +16,8 @@ from splinepress_stages.export.mesh.stl import stl_header, stl_records
 from splinepress_stages.export.terrain_mesh.layout import Layout
 from splinepress_stages.export.terrain_mesh.piece import Piece, weld
 from splinepress_stages.geometry.mesh import Mesh
+from splinepress_stages.geometry.mesh_record import Record
+from splinepress_stages.ingest.mesh.stl import HEADER_BYTES
 from splinepress_stages.runner import Runner
 
 MOST_GATHERED = 30_000_000  # triangles, for formats that are written from memory
@@ -35,6 +37,10 @@ def write_whole(
         _stream_stl(pieces, path, layout)
         if layout.rounding.origin.any():
             runner.note(f"in {path.name}, {layout.rounding.remark()}")
+        if not Record(tuple(layout.rounding.origin), layout.frame.name).line(HEADER_BYTES)[1]:
+            runner.note(
+                f"in {path.name}, the header has no room for the frame, {layout.frame.name}"
+            )
     else:
         write_mesh(_gather(pieces, layout), path, options, runner, rounding=layout.rounding)
 

@@ -127,7 +127,7 @@ def refine(
     starts, errors, worst = mesh.starts, mesh.errors, mesh.worst
     threshold = math.inf
     while True:
-        count, largest = mesh.count[0], 0.0
+        count, largest = mesh.used[0], 0.0
         for triangle in range(count):
             if errors[triangle] == STALE:
                 first = 3 * triangle

@@ -68,7 +68,7 @@ def _nudges(columns: Array, rows: Array, valid: Flags) -> tuple[Array, Array]:
 
     def nudge(columns: Array, rows: Array, valid: Flags) -> Array:
         def has(across: int, down: int) -> Array:
-            return valid[rows + 1 + down, columns + 1 + across]
+            return np.asarray(valid[rows + 1 + down, columns + 1 + across])
 
         is_pinched = ~has(0, -1) & ~has(0, 1)
         for side in (-1, 1):

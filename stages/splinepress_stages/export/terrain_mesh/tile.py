@@ -133,5 +133,5 @@ class Mesher:
             return RoundingError(f"some of its cells collapse {place}; write .ply, or change crs")
         return RoundingError(
             f"{place}, the mesh is up to {error:.3g} from the samples, which is more than "
-            f"{self.error:g}; allow that much, or write .ply or .vtu, which hold float64"
+            f"{self.error:g}; allow more, or write .ply or .vtu, which hold float64"
         )
