@@ -116,6 +116,11 @@ def places_of(info: GridInfo, window: Window) -> tuple[Floats, Floats]:
     return x.ravel(), y.ravel()
 
 
+def slopes_of(surface: Surface, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Return the derivatives by x and by y."""
+    return surface.evaluate(x, y, 1, 0), surface.evaluate(x, y, 0, 1)
+
+
 def height_grid(
     surface: Surface, info: GridInfo, factor: float = 1.0, *, exact: bool = False
 ) -> Grid:
