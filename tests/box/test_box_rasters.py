@@ -84,7 +84,8 @@ def test_a_plane_costs_nearly_nothing_and_has_no_terraces():
     y, x = np.indices((300, 300))
     blob = packed(np.rint(0.05 * x + 0.02 * y).astype("int16"), max_error=1)
     assert 8 * len(blob) / x.size < 0.1
-    assert gap(surface_at_samples(blob, x.shape, 1, 0), 0.05) < 0.03
+    steps = np.diff(np.rint(0.05 * x + 0.02 * y))
+    assert surface_at_samples(blob, x.shape, 1, 0).std() < steps.std() / 4
 
 
 def test_a_real_model_from_the_command_line(cli, tmp_path):

@@ -22,7 +22,7 @@ from splinepress_stages.transform.scattered.plan import mean_spacing
 _DEEPEST = MOST_LEVELS - 1
 _BENDING = 0.003  # against a cell's mean squared residual, with lengths counted in cells
 _TENSION = 10  # the weight of slope against bending; it keeps a level from swinging in gaps
-_TRIES = 3  # levels spent on a cell that has too few places left to split
+_TRIES = 7  # levels spent on a cell that has too few places left to split
 _STEP = 1.5  # in bounds
 _ROUND_UP_FROM = 0.6
 _SLACK = 0.02  # of the range of heights

@@ -18,6 +18,7 @@ MOST_LEVELS = 16
 _COARSEST_SIDE = 5  # coefficients; a further level would have four
 # The reciprocals of Chebyshev's nodes on [0.15, 1], where nearly all of the spectrum lies.
 _RELAXATIONS = (1.06, 1.74, 4.83)
+_TIGHTENING = 0.7
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,8 @@ def projections(finest: Floats, marks: Sequence[Flags]) -> Iterator[tuple[Floats
     fine = finest
     for needed, coarse_needed in zip(marks[:0:-1], marks[-2::-1], strict=True):
         fine = np.where(needed, fine, np.nan)
-        coarse = np.where(coarse_needed, _at_coarser_nodes(fine), 0.0)
         weights = np.maximum(gather(needed), 1 / 16)
+        coarse = np.where(coarse_needed, _at_coarser_nodes(fine), 0.0)
         for relaxation in _RELAXATIONS:
             gaps = np.where(needed, fine - rewrite(coarse, needed.shape), 0.0)
             coarse += relaxation * gather(gaps) / weights
@@ -85,7 +86,9 @@ def economical_levels(
     levels: list[Level] = []
     targets = reversed(list(projections(finest, marks)))
     for needed, (target, roughness) in zip(marks, targets, strict=False):
-        step = max(2.5 * tolerance, 1.5 * roughness)
+        # Coarse levels are cheap, and held close they leave no ripples on smooth ground.
+        share = max(2.5 * _TIGHTENING ** (len(marks) - 2 - len(levels)), 0.2)
+        step = max(share * tolerance, 1.5 * roughness)
         wanted = np.where(needed, target - add_up(base, levels, needed.shape), 0.0) / step
         levels.append(Level(step, np.trunc(wanted + np.copysign(0.4, wanted)).astype(np.int64)))
     return levels

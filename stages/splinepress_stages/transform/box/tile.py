@@ -133,13 +133,18 @@ class Target:
         needed, pinned, base = self.layout.needed, self.layout.pinned, self.base
         coarser = economical_levels(base, self.interpolant, reaching(needed, levels), tolerance)
         own = np.where(np.pad(self.valid, STRIPS), self.values, np.nan)
-        gaps = self.interpolant - add_up(base, coarser, needed.shape)
+        coarse = add_up(base, coarser, needed.shape)
+        excess = np.abs(at_nodes(coarse) - own[1:-1, 1:-1]) / tolerance - 1
+        excess = excess[excess > 0]
+        # Wide steps are cheapest, but would raise pimples where slight misses are all there is.
+        width = min(max(8 * float(excess.sum()) / max(excess.size, 1), 0.5), _WIDEST_STEP)
         # No sample asks for the coefficients beyond the last ones, but the slope there does.
-        gaps = np.where(needed & np.isnan(own), gaps, 0.0)
+        gaps = np.where(needed & np.isnan(own), self.interpolant - coarse, 0.0)
+        gaps[np.abs(gaps) < _WIDEST_STEP * tolerance] = 0
         # A pinned sample cannot be mended, only spared by holding its neighbours closer.
         for attempt in range(_ATTEMPTS):
             aim = tolerance / 2**attempt
-            finest = Level(_WIDEST_STEP * aim, (gaps / (_WIDEST_STEP * aim)).astype(np.int64))
+            finest = Level(width * aim, (gaps / (width * aim)).astype(np.int64))
             spline = self.pinning([*coarser, finest])
             start = spline.coefficients(self.layout)
             settle(np.where(pinned, np.nan, own), start, finest.steps, finest.step, 0.999 * aim)
