@@ -16,10 +16,11 @@ from splinepress_stages.errors import (
 
 if TYPE_CHECKING:
     from splinepress._arrays import decode, encode
-    from splinepress._calls import compress, convert, decompress, run
+    from splinepress._calls import compress, convert, decompress, report, run
     from splinepress._checks import Verdict, info, verify
     from splinepress._dataset import Dataset, open
     from splinepress._jobs.results import BatchError, JobResult, OutputResult, RunResult
+    from splinepress._sweep import Trial, sweep
 
 __version__ = "0.1.0"
 
@@ -33,6 +34,7 @@ __all__ = [
     "OutputResult",
     "RunResult",
     "SplinepressError",
+    "Trial",
     "UsageError",
     "Verdict",
     "compress",
@@ -42,17 +44,20 @@ __all__ = [
     "encode",
     "info",
     "open",
+    "report",
     "run",
+    "sweep",
     "verify",
 ]
 
 # Each is imported on first use, so that `splinepress --help` loads neither numba nor dask.
 _HOMES = {
     "_arrays": ("decode", "encode"),
-    "_calls": ("compress", "convert", "decompress", "run"),
+    "_calls": ("compress", "convert", "decompress", "report", "run"),
     "_checks": ("Verdict", "info", "verify"),
     "_dataset": ("Dataset", "open"),
     "_jobs.results": ("BatchError", "JobResult", "OutputResult", "RunResult"),
+    "_sweep": ("Trial", "sweep"),
 }
 
 

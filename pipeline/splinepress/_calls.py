@@ -6,18 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from splinepress._config.load import load_config, merged
-from splinepress._config.models import Compute, Job
+from splinepress._config.models import Compute, Job, Output
 from splinepress._config.origin import Origin
 from splinepress._files.archives import open_archive
 from splinepress._files.naming import reading
 from splinepress._jobs.batch import run_batch
 from splinepress._jobs.engine import start_engine
 from splinepress._jobs.execute import execute
-from splinepress._jobs.plan import Work, plan_source, plan_work
+from splinepress._jobs.plan import Work, plan_original, plan_source, plan_target, plan_work
 from splinepress._jobs.results import BatchError, JobResult, RunResult
 from splinepress._jobs.watcher import watcher
 from splinepress_stages.errors import UsageError
 from splinepress_stages.export.writers import writers_for
+from splinepress_stages.settings import Settings
 from splinepress_stages.suffixes import MESH_FILES
 
 PathLike = str | os.PathLike[str]
@@ -71,6 +72,25 @@ def convert(
     return _do(src, dst, force, {"max_error": max_error, **settings})
 
 
+def report(
+    original: PathLike, file: PathLike, dst: PathLike, *, force: bool = False, **settings: Any
+) -> JobResult:
+    """Write a page that compares a `.splz` file with its original.
+
+    `settings` are `ingest`, whose keys win over those in the file, and the keys of `compute`.
+    """
+    if Path(dst).suffix.lower() != ".html":
+        raise UsageError(f"{dst}: a report's name ends in .html", named=True)
+    compute, origin = merged({}, settings), Origin()
+    with reading(file):
+        manifest = open_archive(os.fspath(file)).manifest
+    source = plan_original(os.fspath(original), manifest, compute.pop("ingest", None) or {})
+    target = plan_target(Path(dst), Output(path=os.fspath(dst)), manifest.kind, None, origin, ())
+    work = Work(source, [target], None, Settings(), os.fspath(file))
+    with start_engine(origin.check(Compute, compute)) as engine:
+        return execute(work, engine, watcher(), None, force=force)
+
+
 def run(
     config: PathLike | Mapping[str, Any],
     *,
@@ -122,6 +142,6 @@ def _do(
     keys, output = split_keys(rest, Job) if for_output else (rest, {})
     origin, name = Origin(), os.fspath(src)
     job = origin.check(Job, {**keys, "input": name, "outputs": {**output, "path": os.fspath(dst)}})
-    work: Work = plan_work(job, name, origin)
+    work = plan_work(job, name, origin)
     with start_engine(origin.check(Compute, compute)) as engine:
         return execute(work, engine, watcher(), None, force=force)

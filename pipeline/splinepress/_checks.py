@@ -15,14 +15,14 @@ from splinepress._files.archives import is_archive, open_archive
 from splinepress._files.naming import reading
 from splinepress._jobs.engine import start_engine
 from splinepress._jobs.execute import figures_of
-from splinepress._jobs.plan import plan_source
+from splinepress._jobs.plan import plan_original, plan_source
 from splinepress._jobs.runner import JobRunner
 from splinepress._jobs.watcher import watcher
 from splinepress_stages.errors import FormatError
 from splinepress_stages.runner import Runner
 from splinepress_stages.store.container import VERSION
 from splinepress_stages.transform.methods import open_decoder
-from splinepress_stages.transform.protocol import Decoder
+from splinepress_stages.transform.protocol import Decoder, broken_promises
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,7 @@ def verify(
             bound = manifest.max_error
             for chunk in range(decoder.archive.chunks):
                 decoder.archive.parts(chunk)
-        keys = merged({**manifest.ingest, "kind": manifest.kind}, ingest or {})
-        source = plan_source(name, keys, manifest.method, origin)
+        source = plan_original(name, manifest, merged({}, ingest or {}))
         with (
             start_engine(settings) as engine,
             closing(JobRunner(name, engine, watcher())) as runner,
@@ -97,8 +96,6 @@ def verify(
             measured = decoder.measure(source.read(runner), runner)
     except FormatError as error:
         return Verdict(False, bound, None, [str(error)])
-    problems = list(measured.problems)
-    is_finite = measured.error < float("inf")
-    if isinstance(bound, float) and not measured.error <= bound and (is_finite or not problems):
-        problems.append(f"the error is {measured.error:.9g}, above the bound of {bound:g}")
-    return Verdict(not problems, bound, measured.error if is_finite else None, problems)
+    problems = broken_promises(manifest, measured)
+    error_found = measured.error if measured.error < float("inf") else None
+    return Verdict(not problems, bound, error_found, problems)

@@ -196,7 +196,7 @@ def verify(
         verdict = splinepress.verify(original, file, **keys)
         if as_json:
             typer.echo(json.dumps(asdict(verdict), indent=2))
-        display.verdict(file, verdict, in_words=not as_json)
+        display.verdict(file, verdict, aloud=not as_json)
     raise typer.Exit(0 if verdict else 1)
 
 
@@ -217,6 +217,59 @@ def info(
             typer.echo(json.dumps(facts, indent=2))
         else:
             display.facts(facts)
+
+
+@app.command()
+def report(
+    original: Annotated[str, typer.Argument(metavar="ORIGINAL")],
+    file: Annotated[str, typer.Argument(metavar="FILE.splz")],
+    dst: Annotated[str, typer.Argument(metavar="OUT.html")],
+    assignments: Assignments = None,
+    workers: Workers = None,
+    memory_limit: MemoryLimit = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    quiet: Quiet = False,
+    debug: Debug = False,
+) -> None:
+    """Write a page that compares a compressed file with its original."""
+    with session(quiet, debug) as display:
+        keys = _settings(
+            assignments, workers=workers, memory_limit=memory_limit, scheduler=scheduler
+        )
+        display.finished(splinepress.report(original, file, dst, force=force, **keys))
+
+
+@app.command()
+def sweep(
+    src: Input,
+    max_errors: Annotated[
+        list[float] | None,
+        typer.Option("--max-error", metavar="E", help="One to try; may be repeated."),
+    ] = None,
+    methods: Annotated[
+        list[str] | None, typer.Option("--method", metavar="M", help="One to try; may be repeated.")
+    ] = None,
+    plot: Annotated[str | None, typer.Option(metavar="OUT.png", help="Also .svg or .pdf.")] = None,
+    as_json: Json = False,
+    assignments: Assignments = None,
+    workers: Workers = None,
+    memory_limit: MemoryLimit = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    quiet: Quiet = False,
+    debug: Debug = False,
+) -> None:
+    """Show size against error, for several tolerances and methods."""
+    with session(quiet, debug) as display:
+        keys = _settings(
+            assignments, workers=workers, memory_limit=memory_limit, scheduler=scheduler
+        )
+        trials = splinepress.sweep(src, max_errors, methods, plot=plot, force=force, **keys)
+        if as_json:
+            typer.echo(json.dumps([asdict(trial) for trial in trials], indent=2))
+        else:
+            display.trials(trials)
 
 
 @app.command()

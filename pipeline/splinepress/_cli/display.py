@@ -1,9 +1,8 @@
 """What the command line prints: results on stdout; notes, errors and progress on stderr."""
 
 import logging
-import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +11,11 @@ from rich.console import Console
 from splinepress._cli.progress import Meters
 from splinepress._jobs.results import JobResult, OutputResult, RunResult
 from splinepress._jobs.watcher import Watcher
+from splinepress_stages.export.wording import in_words, readable
 
 if TYPE_CHECKING:
     from splinepress._checks import Verdict
-
-_LONGEST_VALUE = 200
+    from splinepress._sweep import Trial
 
 
 class Display(Watcher):
@@ -56,23 +55,36 @@ class Display(Watcher):
             [f"jobs: {line}" + (f"; summary in {result.summary}" if result.summary else "")]
         )
 
-    def verdict(self, name: str, verdict: "Verdict", *, in_words: bool) -> None:
+    def verdict(self, name: str, verdict: "Verdict", *, aloud: bool) -> None:
         """Print the outcome of `verify`."""
         for problem in verdict.problems:
             self.error(problem if problem.startswith(name) else f"{name}: {problem}")
-        if verdict and in_words:
+        if verdict and aloud:
             errors = _errors(verdict.achieved_error, verdict.max_error)
             self._print([f"{name}: checksums hold; {errors}"])
 
     def facts(self, facts: Mapping[str, Any]) -> None:
         """Print what `info` found."""
-        shown = {key: value for key, value in facts.items() if value not in (None, "", [], {})}
-        if named := re.match(r'\w+\["([^"]*)"', str(shown.get("crs"))):
-            shown["crs"] = named[1]
-        width = max(map(len, shown))
-        self._print(
-            [f"{key:{width}}  {_value(value)[:_LONGEST_VALUE]}" for key, value in shown.items()]
-        )
+        words = readable(facts)
+        width = max(map(len, words))
+        self._print([f"{key:{width}}  {text}" for key, text in words.items()])
+
+    def trials(self, trials: Sequence["Trial"]) -> None:
+        """Print a sweep as a table, with a bar for each size."""
+        largest = max(trial.bytes or 0 for trial in trials)
+        lines = [f"{'method':12}{'max_error':>10}{'reached':>11}{'bytes':>16}{'ratio':>9}"]
+        for trial in sorted(
+            trials, key=lambda trial: (trial.max_error, trial.bytes or largest + 1)
+        ):
+            line = f"{trial.method:12}{trial.max_error:10g}"
+            if trial.bytes:
+                size = f"{'~' * trial.is_estimate}{trial.bytes:,}"
+                line += f"{trial.achieved_error:11.4g}{size:>16}{trial.ratio:9.1f}"
+            lines.append(
+                f"{line}  {trial.failure or '#' * round(20 * (trial.bytes or 0) / largest)}"
+            )
+        estimated = any(trial.is_estimate for trial in trials)
+        self._print(lines + ["~ estimated from samples of the input"] * estimated)
 
     def error(self, sentence: str) -> None:
         """Print an error."""
@@ -103,16 +115,8 @@ def _text(line: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
 
 
-def _value(value: object) -> str:
-    if isinstance(value, Mapping):
-        return ", ".join(f"{key}: {_value(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
-    return f"{value:.9g}" if isinstance(value, float) else str(value)
-
-
 def _errors(reached: float | None, asked: object) -> str:
-    promise = "no bound promised" if asked is None else f"{_value(asked)} asked"
+    promise = "no bound promised" if asked is None else f"{in_words(asked)} asked"
     return f"error {promise}" + ("" if reached is None else f", {reached:.7g} reached")
 
 
@@ -124,12 +128,12 @@ def _headline(job: JobResult) -> str:
     line = f"{job.input}: {job.method}, {job.bytes:,} bytes, ratio {job.ratio:.1f}"
     line += f", {_errors(job.achieved_error, job.max_error)}"
     line += f", {job.exceptions:,} exceptions" if job.exceptions else ""
-    return line + (f" ({_value(job.details['stored_as'])})" if "stored_as" in job.details else "")
+    return line + (f" ({in_words(job.details['stored_as'])})" if "stored_as" in job.details else "")
 
 
 def _output_line(output: OutputResult) -> str:
     if output.status != "done":
         return f"{'would write' if output.status == 'planned' else 'up to date:'} {output.path}"
-    facts = [f"{output.bytes:,} bytes", *(f"{k} {_value(v)}" for k, v in output.details.items())]
+    facts = [f"{output.bytes:,} bytes", *(f"{k} {in_words(v)}" for k, v in output.details.items())]
     facts += [f"error {output.error:.7g}"] if output.error else []
     return f"wrote {output.path}: {', '.join(facts)}"

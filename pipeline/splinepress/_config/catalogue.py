@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
-from splinepress._config.models import Compute, Config, Job, Output
+from splinepress._config.models import SECTIONS, Compute, Config, Job, Output
 from splinepress_stages.export.writers import WRITERS
 from splinepress_stages.geometry import Kind
 from splinepress_stages.ingest.readers import READERS
@@ -15,7 +15,6 @@ from splinepress_stages.transform.methods import METHODS, load_method
 Schema = dict[str, Any]
 Keys = dict[str, Schema]
 
-_SECTIONS = ("refine", "decompose", "threshold")
 _KIND = {
     "enum": list(get_args(Kind)),
     "default": None,
@@ -31,7 +30,7 @@ def schema() -> Schema:
     job["outputs"] = {"anyOf": [{"type": "array", "items": one_output}, one_output]}
     job["method"] = {"enum": list(METHODS), "description": job["method"]["description"]}
     job["ingest"] = _group({"kind": _KIND}, *(keys for _, keys in _reader_keys()))
-    for section in _SECTIONS:
+    for section in SECTIONS:
         job[section] = _group(*(_method_keys(name, section) for name in METHODS))
     config = _keys(Config)
     config["jobs"] = {"type": "array", "items": {"$ref": "#/$defs/job"}, "minItems": 1}
@@ -60,7 +59,7 @@ def reference() -> str:
     for name in METHODS:
         keys = {
             f"{section}.{key}": facts
-            for section in _SECTIONS
+            for section in SECTIONS
             for key, facts in _method_keys(name, section).items()
         }
         lines += [f"\n### `{name}`", *_table(keys)]

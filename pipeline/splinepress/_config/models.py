@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 from splinepress_stages.geometry.grid import Bounds
 from splinepress_stages.settings import Count, Section, Tolerance
 
+SECTIONS = ("refine", "decompose", "threshold")  # those of a job that belong to its method
 MOST_WORKERS = 4096
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 

@@ -15,6 +15,7 @@ from splinepress._files.staging import refusal, write_file
 from splinepress._jobs.engine import Engine, start_engine
 from splinepress._jobs.execute import execute, preview
 from splinepress._jobs.expand import expand
+from splinepress._jobs.index import index_page
 from splinepress._jobs.plan import Work, output_path
 from splinepress._jobs.results import JobResult, RunResult
 from splinepress._jobs.watcher import Watcher
@@ -22,7 +23,7 @@ from splinepress_stages.errors import SplinepressError
 from splinepress_stages.runner import log
 
 _SMALL_INPUT = 8 << 20  # bytes; such a file has too few tiles to keep the workers busy
-_SUMMARY_START = '{\n  "splinepress":'
+_OUR_MARKS = ('{\n  "splinepress":', '<meta name="generator" content="splinepress">')
 _GRACE = 2.0  # seconds that interrupted jobs get to clear their folders
 
 
@@ -35,8 +36,12 @@ def run_batch(
         look = partial(preview, ledger=ledger, force=force)
         return RunResult([_attempt(look, watcher, piece) for piece in pieces])
     summary = _summary_path(config, origin, pieces)
-    if summary.exists() and not force and not _is_summary(summary):
-        raise refusal(summary)
+    index = summary.with_name(summary.stem.removesuffix(".summary") + ".index.html")
+    has_reports = any(o.path.lower().endswith(".html") for job in config.jobs for o in job.outputs)
+    own_pages = [summary, index] if has_reports and len(pieces) > 1 else [summary]
+    for path in own_pages:
+        if path.exists() and not force and not _is_ours(path):
+            raise refusal(path)
     with start_engine(config.compute) as engine, watcher.progress("jobs", len(pieces)) as advance:
 
         def run_one(piece: Work | JobResult, share: int = 1) -> JobResult:
@@ -47,16 +52,19 @@ def run_batch(
             advance()
             return result
 
-        small = [index for index, piece in enumerate(pieces) if _is_small(piece)]
+        small = [number for number, piece in enumerate(pieces) if _is_small(piece)]
         share = min(engine.workers, len(small)) if engine.memory_limit is None else 1
         results = {}
         if share > 1:
-            jobs = [partial(run_one, pieces[index], share) for index in small]
+            jobs = [partial(run_one, pieces[number], share) for number in small]
             results = dict(zip(small, _side_by_side(jobs, share, engine), strict=True))
-        ordered = [results.get(index) or run_one(piece) for index, piece in enumerate(pieces)]
+        ordered = [results.get(number) or run_one(piece) for number, piece in enumerate(pieces)]
     result = RunResult(ordered, str(summary))
     text = json.dumps({"splinepress": __version__, **result.to_dict()}, indent=2)
     write_file(summary, f"{text}\n".encode(), force=True)
+    if index in own_pages:
+        page = index_page(origin.path.name if origin.path else "splinepress", result, index.parent)
+        write_file(index, page.encode(), force=True)
     return result
 
 
@@ -112,6 +120,7 @@ def _summary_path(config: Config, origin: Origin, pieces: Sequence[Work | JobRes
     return first.with_name(f"{origin.path.stem if origin.path else 'splinepress'}.summary.json")
 
 
-def _is_summary(path: Path) -> bool:
+def _is_ours(path: Path) -> bool:
     with writing(path), path.open(encoding="utf-8", errors="replace") as file:
-        return file.read(len(_SUMMARY_START)) == _SUMMARY_START
+        start = file.read(200)
+    return any(mark in start for mark in _OUR_MARKS)

@@ -3,9 +3,10 @@
 import os
 import shutil
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,9 @@ from splinepress._jobs.plan import Target, Work
 from splinepress._jobs.results import JobResult, OutputResult
 from splinepress._jobs.runner import JobRunner
 from splinepress._jobs.watcher import Watcher
-from splinepress_stages.errors import OutputError, UsageError
+from splinepress_stages.errors import FormatError, OutputError, UsageError
 from splinepress_stages.export.protocol import Subject
+from splinepress_stages.geometry import Geometry
 from splinepress_stages.geometry.windows import Window
 from splinepress_stages.runner import Runner
 from splinepress_stages.transform.methods import load_method, open_decoder
@@ -71,18 +73,26 @@ def execute(
     ]
     if not due:
         return result
-    with reading(work.source.name), ExitStack() as stack:
+    with (
+        reading(work.source.name),
+        reading(work.compressed or work.source.name, FormatError),
+        ExitStack() as stack,
+    ):
         stages = []
         for target in due:
             with writing(target.path):
                 stages.append(stack.enter_context(closing(Stage(target.path))))
         runner = JobRunner(work.source.name, engine, watcher, stages[0].scratch, share)
         stack.callback(runner.close)
-        source = _prepare(work, due, stages, runner)
+        original = cache(partial(work.source.read, runner))
+        source = _prepare(work, original, due, stages, runner)
+        subject = Subject(
+            source, runner, name=work.source.name, original=work.source.reader and original
+        )
         written = []
         for target, stage in zip(due, stages, strict=True):
             with writing(target.path):
-                written.append(_write(target, stage, source, runner))
+                written.append(_write(target, stage, subject))
         figures = {
             "notes": runner.notes,
             **(figures_of(source) if isinstance(source, Decoder) else {}),
@@ -97,15 +107,19 @@ def execute(
     )
 
 
-def _prepare(work: Work, due: Sequence[Target], stages: Sequence[Stage], runner: Runner) -> Any:
+def _prepare(
+    work: Work,
+    original: Callable[[], Any],
+    due: Sequence[Target],
+    stages: Sequence[Stage],
+    runner: Runner,
+) -> Any:
     """Return what the outputs are made from: a decoder, or the input's geometry."""
+    if work.compressed:
+        with reading(work.compressed):
+            return open_decoder(open_archive(work.compressed))
     if work.method is None:
-        is_compressed = work.source.reader is None
-        return (
-            open_decoder(open_archive(work.source.name))
-            if is_compressed
-            else work.source.read(runner)
-        )
+        return original() if work.source.reader else open_decoder(open_archive(work.source.name))
     holders = [stage for target, stage in zip(due, stages, strict=True) if target.writer is None]
     current = [
         target.path for target in work.targets if target.writer is None and target not in due
@@ -114,7 +128,8 @@ def _prepare(work: Work, due: Sequence[Target], stages: Sequence[Stage], runner:
         current[0] if current else holders[0].path if holders else runner.scratch() / "a.splz"
     )
     if not current:
-        _compress(work, work.method, compressed, (holders or stages)[0], runner)
+        geometry = original() if work.source.reader else _decoded(work.source.name, runner)
+        _compress(work, work.method, geometry, compressed, (holders or stages)[0], runner)
     for stage in holders:
         if stage.path != compressed:
             with writing(stage.target):
@@ -122,15 +137,19 @@ def _prepare(work: Work, due: Sequence[Target], stages: Sequence[Stage], runner:
     return open_decoder(open_archive(str(compressed)))
 
 
-def _compress(work: Work, method: str, path: Path, stage: Stage, runner: Runner) -> None:
-    if work.source.reader:
-        geometry = work.source.read(runner)
-    else:
-        earlier = open_decoder(open_archive(work.source.name))
-        geometry = earlier.geometry(0, runner)
-        runner.note(
-            f"it is up to {earlier.error_at(0):g} from its original; the new error adds to that"
-        )
+def _decoded(name: str, runner: Runner) -> Geometry:
+    earlier = open_decoder(open_archive(name))
+    if earlier.archive.manifest.kind == "points":
+        raise UsageError("it holds a surface, and no longer its points; compress the original")
+    runner.note(
+        f"it is up to {earlier.error_at(0):g} from its original; the new error adds to that"
+    )
+    return earlier.geometry(0, runner)
+
+
+def _compress(
+    work: Work, method: str, geometry: Geometry, path: Path, stage: Stage, runner: Runner
+) -> None:
     with writing(stage.target), path.open("a+b") as file:
         plan = load_method(method).plan(geometry, work.settings, runner)
         writer, totals = write_chunks(stage, plan, work.recipe(), runner, file)
@@ -140,13 +159,12 @@ def _compress(work: Work, method: str, path: Path, stage: Stage, runner: Runner)
         os.fsync(file.fileno())
 
 
-def _write(target: Target, stage: Stage, source: Any, runner: Runner) -> OutputResult:
+def _write(target: Target, stage: Stage, whole: Subject) -> OutputResult:
     output, details = target.output, {}
-    subject = Subject(
-        source, runner, output.level, output.window and Window(*output.window), output.bbox
-    )
+    window = output.window and Window(*output.window)
+    subject = replace(whole, level=output.level, window=window, bbox=output.bbox)
     if target.writer:
-        details = dict(target.writer.write(subject, stage.path, target.options, runner))
+        details = dict(target.writer.write(subject, stage.path, target.options, subject.runner))
     size = sum(file.stat().st_size for file in stage.path.parent.iterdir())
     details |= {"level": output.level} if output.level else {}
     return OutputResult(

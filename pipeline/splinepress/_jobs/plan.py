@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from splinepress import __version__
-from splinepress._config.models import Job, Output
+from splinepress._config.models import SECTIONS, Job, Output
 from splinepress._config.origin import Origin, Place, unknown
 from splinepress._files.archives import is_archive, is_url, open_archive
 from splinepress._files.ledger import stamp
@@ -23,9 +23,8 @@ from splinepress_stages.ingest.protocol import Reader
 from splinepress_stages.ingest.readers import choose_reader
 from splinepress_stages.runner import Runner
 from splinepress_stages.settings import Section, Settings
+from splinepress_stages.store.container import Manifest
 from splinepress_stages.transform.methods import METHODS, default_method, load_method
-
-_SECTIONS = ("refine", "decompose", "threshold")
 
 
 @dataclass(frozen=True)
@@ -79,6 +78,7 @@ class Work:
     targets: list[Target]
     method: str | None  # None where nothing is compressed
     settings: Settings
+    compressed: str | None = None  # a file made of the source earlier, to use in its place
 
     @cached_property
     def _ingredients(self) -> list[Any]:
@@ -112,7 +112,7 @@ def plan_work(job: Job, name: str, origin: Origin, place: Place = ()) -> Work:
         output_path(output, name, origin, (*place, "outputs", i))
         for i, output in enumerate(job.outputs)
     ]
-    given = job.model_dump(include={"max_error", *_SECTIONS}, exclude_defaults=True)
+    given = job.model_dump(include={"max_error", *SECTIONS}, exclude_defaults=True)
     method, settings = None, Settings()
     if given or job.method or any(map(_is_splz, paths)):
         method = job.method or default_method(source.kind)
@@ -120,7 +120,7 @@ def plan_work(job: Job, name: str, origin: Origin, place: Place = ()) -> Work:
             raise origin.error((*place, "method"), f"{method} does not take a {source.kind}")
         settings = origin.check(load_method(method).settings, given, place)
     targets = [
-        _plan_target(
+        plan_target(
             path, output, source.kind, method or source.method, origin, (*place, "outputs", i)
         )
         for i, (path, output) in enumerate(zip(paths, job.outputs, strict=True))
@@ -136,6 +136,8 @@ def plan_source(
     if is_archive(name):
         with reading(name):
             manifest = open_archive(name).manifest
+        if keys.get("kind") == manifest.kind:
+            del keys["kind"]
         return Source(name, manifest.kind, None, origin.check(Section, keys, at), manifest.method)
     if (kind := keys.pop("kind", None)) not in (None, *get_args(Kind)):
         raise origin.error((*at, "kind"), unknown("ingest.kind", str(kind), get_args(Kind)))
@@ -147,6 +149,13 @@ def plan_source(
         raise origin.error((*place, "input"), str(error)) from error
     reader = row.load()
     return Source(name, row.kind, reader, origin.check(reader.options, keys, at, also=["kind"]))
+
+
+def plan_original(name: str, manifest: Manifest, ingest: dict[str, Any]) -> Source:
+    """Plan to read a file's original as it was read then, but for the keys in `ingest`."""
+    return plan_source(
+        name, {**manifest.ingest, "kind": manifest.kind, **ingest}, manifest.method, Origin()
+    )
 
 
 def output_path(output: Output, name: str, origin: Origin, place: Place = ()) -> Path:
@@ -169,7 +178,7 @@ def _is_splz(path: Path) -> bool:
     return path.suffix.lower() == ".splz"
 
 
-def _plan_target(
+def plan_target(
     path: Path, output: Output, kind: Kind, method: str | None, origin: Origin, place: Place
 ) -> Target:
     if _is_splz(path):

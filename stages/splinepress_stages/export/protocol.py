@@ -23,6 +23,8 @@ class Subject:
     level: int = 0
     window: Window | None = None  # in full-resolution samples
     bbox: Bounds | None = None
+    name: str = ""  # of the input
+    original: Callable[[], Any] | None = None  # gives the input, where that is not compressed
 
     @property
     def decoder(self) -> Decoder | None:

@@ -2,10 +2,11 @@
 
 import importlib
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from splinepress_stages.errors import UsageError
 from splinepress_stages.export.protocol import Writer
+from splinepress_stages.geometry import Kind
 from splinepress_stages.suffixes import GCODE_FILES, MESH_FILES, RASTER_FILES
 
 
@@ -23,21 +24,21 @@ class Row(NamedTuple):
         return writer
 
 
-_SURFACES = ("grid", "points", "fvs")
 # Where several fit an output, the first that knows all of the output's keys gets it.
 WRITERS = (
     Row("A raster", ("grid",), "raster", RASTER_FILES),
     Row("A raster of a globe", ("sphere",), "globe_raster", RASTER_FILES),
-    Row("A raster of a smooth surface", _SURFACES, "surface_raster", RASTER_FILES),
+    Row("A raster of a smooth surface", ("grid", "points", "fvs"), "surface_raster", RASTER_FILES),
     Row("A mesh of a globe", ("sphere",), "globe_mesh", MESH_FILES),
-    Row("A mesh of a box spline", ("box",), "surface_mesh", MESH_FILES),
+    Row("A mesh of a spline", ("box", "fvs"), "surface_mesh", MESH_FILES),
     Row("A mesh of terrain", ("grid",), "terrain_mesh", MESH_FILES),
     Row("A mesh", ("mesh",), "mesh", MESH_FILES),
-    Row("A mesh of a smooth surface", _SURFACES, "surface_mesh", MESH_FILES),
+    Row("A mesh of a smooth surface", ("grid", "points"), "surface_mesh", MESH_FILES),
     Row("A series", ("series",), "series", (".csv", ".tsv", ".npy", *MESH_FILES)),
     Row("Knots and coefficients", ("bwavelet",), "spline_json", (".json",)),
     Row("A drawing or G-code", ("curve",), "drawing", (".dxf", ".svg", *GCODE_FILES)),
     Row("A mesh of curves", ("curve",), "curve_mesh", MESH_FILES),
+    Row("A report", get_args(Kind), "report", (".html",)),
 )
 
 

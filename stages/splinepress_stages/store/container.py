@@ -172,11 +172,15 @@ class Archive:
                 )
         return parts
 
-    def part_bytes(self) -> list[int]:
-        """Add up the sizes of all chunks' first parts, second parts and so on."""
-        counts, sizes = np.diff(self._firsts), np.diff(self._offsets)
-        ranks = np.arange(sizes.size) - np.repeat(self._firsts[:-1], counts)
-        return [int(total) for total in np.bincount(ranks, sizes)]
+    def level_bytes(self) -> list[int]:
+        """Add up the parts that each level adds, finest first, and then those that follow."""
+        counts, levels = np.diff(self._firsts), len(self.manifest.errors)
+        ranks = np.arange(self._firsts[-1]) - np.repeat(self._firsts[:-1], counts)
+        of_part = np.repeat(np.minimum(counts, levels), counts) - 1 - ranks
+        sizes = np.bincount(
+            np.where(of_part < 0, levels, of_part), np.diff(self._offsets), levels + 1
+        )
+        return [int(size) for size in sizes]
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,17 @@ class Row(NamedTuple):
 
     default_for: tuple[Kind, ...]
     also_takes: tuple[Kind, ...] = ()
+    takes_some: tuple[Kind, ...] = ()  # kinds of which it takes only special cases
+
+    @property
+    def sweeps(self) -> tuple[Kind, ...]:
+        """The kinds of which it takes any input."""
+        return self.default_for + self.also_takes
 
     @property
     def kinds(self) -> tuple[Kind, ...]:
         """All that it takes, what it suits best first."""
-        return self.default_for + self.also_takes
+        return self.sweeps + self.takes_some
 
 
 # A method's name is that of its package here.
@@ -26,9 +32,9 @@ METHODS = {
     "multilevel": Row(("grid",)),
     "bwavelet": Row(("series",), ("grid",)),
     "box": Row((), ("grid", "points")),
-    "fvs": Row(("points",), ("grid", "mesh")),
+    "fvs": Row(("points",), ("grid",), ("mesh",)),
     "prewavelet": Row(("mesh",)),
-    "sphere": Row((), ("grid", "points", "mesh")),
+    "sphere": Row((), (), ("grid", "points", "mesh")),
     "arcs": Row(("curve",)),
 }
 

@@ -16,7 +16,7 @@ from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.geometry.grid import Record
 from splinepress_stages.runner import Runner
 from splinepress_stages.settings import Settings
-from splinepress_stages.store.container import Archive
+from splinepress_stages.store.container import Archive, Manifest
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,15 @@ class Measurement:
 
     error: float
     problems: Sequence[str] = field(default_factory=tuple)  # broken promises, as sentences
+
+
+def broken_promises(manifest: Manifest, measured: Measurement) -> list[str]:
+    """List all that a measurement shows to be wrong with a file."""
+    bound, problems = manifest.max_error, list(measured.problems)
+    is_explained = problems and measured.error == float("inf")
+    if isinstance(bound, float) and not measured.error <= bound and not is_explained:
+        problems.append(f"the error is {measured.error:.9g}, above the bound of {bound:g}")
+    return problems
 
 
 class Decoder(ABC):
