@@ -10,8 +10,7 @@ from splinepress_stages.geometry.arrays import Floats, Integers
 from splinepress_stages.operators.bsplines import SplineSpace
 from splinepress_stages.operators.filter_bank import FilterBank
 from splinepress_stages.operators.solvers import BandedSolver
-from splinepress_stages.operators.sparse import as_sweep, rows_of
-from splinepress_stages.operators.sweep import Sweep
+from splinepress_stages.operators.sparse import Sparse, rows_of
 
 
 class Functions(NamedTuple):
@@ -23,11 +22,11 @@ class Functions(NamedTuple):
 
 
 class Rung(NamedTuple):
-    """What one step of reconstruction needs: `merge` maps its coarse and wavelet coefficients."""
+    """What one step of reconstruction needs: its part of (P Q), and the columns of that."""
 
     coarse: Functions
     wavelets: Functions
-    merge: Sweep
+    basis: Sparse
 
 
 class Ladder:
@@ -78,12 +77,12 @@ class Ladder:
             splines.append(_run(bounds, self._norms[level + 1]))
             blocks = [bank.P[rows, splines[-1].index], bank.Q[rows, inner[0] : inner[2]]]
             details = _run(inner, bank.wavelet_norms, offset=bank.P.shape[1])
-            rungs.append(Rung(splines[-1], details, as_sweep(sparse.hstack(blocks, format="csr"))))
+            rungs.append(Rung(splines[-1], details, sparse.hstack(blocks, format="csr")))
         return splines, rungs
 
-    def sampler(self, level: int, samples: slice, splines: Functions) -> Sweep:
+    def sampler(self, level: int, samples: slice, splines: Functions) -> Sparse:
         """Return the map from a run of a level's coefficients to their spline at some samples."""
-        return as_sweep(self.spaces[level].collocation(self.places[samples])[:, splines.index])
+        return self.spaces[level].collocation(self.places[samples])[:, splines.index]
 
     @cached_property
     def _interpolation(self) -> BandedSolver:

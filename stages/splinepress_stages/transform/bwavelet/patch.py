@@ -11,8 +11,8 @@ from itertools import product
 
 import numpy as np
 
-from splinepress_stages.geometry.arrays import Array, Floats, Integers
-from splinepress_stages.operators.sweep import Sweep
+from splinepress_stages.geometry.arrays import Array, Flags, Floats, Integers
+from splinepress_stages.operators.sparse import Sparse, apply
 from splinepress_stages.store import fields
 from splinepress_stages.store.integers import pack_integers, unpack_integers
 from splinepress_stages.threshold.quantiser import Quantiser, restore
@@ -36,7 +36,7 @@ class Patch:
             self._levels.append(list(product(*(rung[:2] for rung in level)))[1:])
         # One scale for all the coarsest coefficients keeps neighbours near each other.
         self._top_scale = gain * math.prod(ladder.top_norm for ladder in ladders)
-        self._samplers: dict[tuple[int, int], list[Sweep]] = {}
+        self._samplers: dict[tuple[int, int], list[Sparse]] = {}
 
     def gather(self, read: Callable[[tuple[slice, ...]], Floats]) -> Pyramid:
         """Take the coefficients from the decomposed array."""
@@ -44,6 +44,22 @@ class Patch:
             [read(tuple(run.index for run in band)) * self._scale(at, band) for band in level]
             for at, level in enumerate(self._levels)
         ]
+
+    def drop_unseen(self, pyramid: Pyramid, valid: Flags) -> None:
+        """Zero the details whose wavelets reach no valid sample."""
+        if valid.all():
+            return
+        reach: Array = valid
+        for axis, sampler in enumerate(self._sampling(0, 1)):
+            reach = apply(abs(sampler).T, reach, axis)
+        for bands, level in zip(pyramid[:0:-1], reversed(self._rungs), strict=True):
+            for axis, rung in enumerate(level):
+                reach = apply(abs(rung.basis).T, reach, axis)
+            sizes = [rung.coarse.norms.size for rung in level]
+            coarse, *blocks = product(*((slice(size), slice(size, None)) for size in sizes))
+            for band, block in zip(bands, blocks, strict=True):
+                band[reach[block] == 0] = 0
+            reach = reach[coarse]
 
     def own(self, pyramid: Pyramid) -> Pyramid:
         """Leave out what boxes before this one hold too, so that each coefficient counts once."""
@@ -74,9 +90,9 @@ class Patch:
                 [values, *bands] if len(level) == 1 else [[values, bands[0]], bands[1:]]
             )
             for axis, rung in enumerate(level):
-                values = rung.merge.run(values, axis)
+                values = apply(rung.basis, values, axis)
         for axis, sampler in enumerate(self._sampling(len(self._levels) - len(integers), stride)):
-            values = sampler.run(values, axis)
+            values = apply(sampler, values, axis)
         return values
 
     def pack(self, integers: Pyramid, parts: int) -> list[bytes]:
@@ -110,7 +126,7 @@ class Patch:
         norms: Floats = reduce(np.multiply.outer, (run.norms for run in band), np.array(self._gain))
         return norms
 
-    def _sampling(self, level: int, stride: int) -> list[Sweep]:
+    def _sampling(self, level: int, stride: int) -> list[Sparse]:
         if (level, stride) not in self._samplers:
             axes = zip(self._ladders, self._box, self._splines[level], strict=True)
             self._samplers[level, stride] = [

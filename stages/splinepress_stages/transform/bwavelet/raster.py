@@ -61,20 +61,18 @@ class Layer:
         """What is known of it."""
         return self.grid.info.bands[self.index]
 
-    def samples(self, window: Window) -> Array:
-        """Read the original."""
-        return np.asarray(self.grid.read(window)[self.index])
-
-    def coefficients(self, window: Window) -> tuple[Patch, Pyramid]:
-        """Read the coefficients that reach a window."""
-        patch = self.header.patch(window, self.index)
-        return patch, patch.gather(self.sheet.read)
+    def read(self, window: Window) -> tuple[Array, Patch, Pyramid]:
+        """Read a window's samples, and the coefficients that reach its valid ones."""
+        samples, patch = self.grid.read(window)[self.index], self.header.patch(window, self.index)
+        pyramid = patch.gather(self.sheet.read)
+        patch.drop_unseen(pyramid, ~voids_of(samples, self.band))
+        return samples, patch, pyramid
 
     def encode(self, window: Window, quantiser: Quantiser, bound: float | None) -> Chunk:
         """Code a tile."""
-        patch, pyramid = self.coefficients(window)
+        samples, patch, pyramid = self.read(window)
         coded = (patch, quantised(pyramid, quantiser), quantiser.step)
-        return encode_tile(self.samples(window), self.band, *coded, bound, self.header.levels)
+        return encode_tile(samples, self.band, *coded, bound, self.header.levels)
 
 
 def plan_raster(grid: Grid, settings: BwaveletSettings, runner: Runner) -> Plan:
@@ -172,7 +170,7 @@ def _for_bound(layer: Layer, tile: Window, bound: float) -> Quantiser:
     window = tile.overlap(Window(tile.column, tile.row, _TRIAL_SIDE, _TRIAL_SIDE).moved(*margins))
     if 4 * _survey(layer.grid, layer.index, 1, window).changes < math.prod(window.shape):
         window = tile
-    samples, (patch, pyramid) = layer.samples(window), layer.coefficients(window)
+    samples, patch, pyramid = layer.read(window)
 
     def size_of(step: float) -> int:
         integers = quantised(pyramid, Quantiser(step))
@@ -199,14 +197,12 @@ def _by_rule(layer: Layer, threshold: Threshold, runner: Runner) -> Quantiser:
 
 
 def _details(layer: Layer, levels: slice, window: Window) -> Floats:
-    if voids_of(layer.samples(window), layer.band).all():
-        return np.empty(0)
-    patch, pyramid = layer.coefficients(window)
+    _, patch, pyramid = layer.read(window)
     return flattened(patch.own(pyramid)[1:][levels])
 
 
 def _squared_errors(layer: Layer, quantiser: Quantiser, window: Window) -> tuple[float, int]:
-    samples, (patch, pyramid) = layer.samples(window), layer.coefficients(window)
+    samples, patch, pyramid = layer.read(window)
     values = patch.samples(quantised(pyramid, quantiser), quantiser.step)
     band, valid = layer.band, ~voids_of(samples, layer.band)
     decoded = as_samples(values, samples.dtype.name, band)

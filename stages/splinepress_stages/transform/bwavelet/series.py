@@ -31,6 +31,7 @@ from splinepress_stages.transform.protocol import Chunk, Plan
 _DEGREE = 3
 _SMALLEST_PART = 64  # coefficients; a level with fewer would be mostly overhead
 _MOST_PARTS = 8
+_SPARED_LEVELS = 4  # the coarsest hold more signal than noise, and shrinking them does harm
 _WORKING_BYTES = 2500  # for each sample of a block
 _ROUNDING = 2.0**-44  # of the largest value: room for evaluating the spline through the samples
 _PRICE_OF_SMOOTHNESS = 1.25
@@ -71,7 +72,10 @@ def _header(series: Series, settings: BwaveletSettings) -> SeriesHeader:
         )
     longest = min(samples, BLOCK)
     depth = full_depth(longest, degree)
-    depth = depth if settings.refine.levels is None else min(depth, settings.refine.levels)
+    if settings.refine.levels is not None:
+        depth = min(depth, settings.refine.levels)
+    elif settings.threshold.rule == "soft":
+        depth = max(depth - _SPARED_LEVELS, min(depth, 1))
     return SeriesHeader(
         parameter=series.parameter,
         columns=series.columns,
