@@ -182,6 +182,15 @@ def test_ascii_grids_read_the_same_however_they_were_saved(tmp_path, round_trip,
         assert tuple(dataset.bounds) == (10, 20, 11.5, 21)
 
 
+def test_a_crs_can_be_given_but_is_never_fetched(tmp_path, round_trip):
+    (source := tmp_path / "a.asc").write_text(GRID)
+    with rasterio.open(round_trip(source, 0, ingest={"crs": "EPSG:4326"})) as dataset:
+        assert dataset.crs.to_epsg() == 4326
+        (tmp_path / "crs.txt").write_text(dataset.crs.to_wkt())
+    with pytest.raises(splinepress.UsageError, match="is not known"):
+        round_trip(source, 0, ingest={"crs": str(tmp_path / "crs.txt")})
+
+
 def test_an_ascii_grid_keeps_every_digit(tmp_path, round_trip):
     (source := tmp_path / "a.asc").write_text(GRID.replace("1.5", "1234.567891"))
     assert read_tif(round_trip(source, 0))[0, 0] == 1234.567891

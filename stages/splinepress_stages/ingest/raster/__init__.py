@@ -1,10 +1,12 @@
 """Rasters: whatever GDAL reads, ESRI ASCII grids, NumPy arrays, and folders of tiles."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from splinepress_stages.errors import InputError
+from splinepress_stages.geometry.crs import wkt_of
 from splinepress_stages.geometry.grid import Grid
 from splinepress_stages.ingest.protocol import Reader
 from splinepress_stages.ingest.raster.arrays import is_vector, read_npy
@@ -26,6 +28,8 @@ class RasterOptions(Section):
     """Which variable to take from a file that holds several, such as NetCDF."""
     mosaic: bool = False
     """Take the input, a folder of adjoining tiles, as one raster."""
+    crs: str | None = None
+    """The CRS, such as `EPSG:4326`, of a file that has none or a wrong one."""
     x: InputPath | None = None
     """A `.npy` file or table with the x of each column, where they are unevenly spaced."""
     y: InputPath | None = None
@@ -40,6 +44,8 @@ def read_raster(path: Path, options: RasterOptions, runner: Runner) -> Grid:
         raise InputError("it is a folder; set ingest.mosaic to join its tiles into one raster")
     else:
         grid = _read_one(path, options, runner)
+    if options.crs:
+        grid = replace(grid, info=grid.info.model_copy(update={"crs": wkt_of(options.crs)}))
     if options.x or options.y:
         return with_axes(grid, *(axis and read_axis(axis) for axis in (options.x, options.y)))
     return grid
