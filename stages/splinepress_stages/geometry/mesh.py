@@ -106,11 +106,12 @@ class Mesh:
         ]
 
     def cell_data(self, name: str) -> list[Array]:
-        """Return an array for each block, with zeros for blocks that lack this data."""
+        """Return an array for each block, with zeros or white for blocks that lack this data."""
         like = next(cells.data[name] for cells in self.cells if name in cells.data)
 
-        def zeros(cells: Cells) -> Array:
+        def blanks(cells: Cells) -> Array:
             rows = cells.points.shape if like.ndim == 3 else (len(cells),)
-            return np.zeros((*rows, *like.shape[len(rows) :]), like.dtype)
+            blank = 255 if name == "colour" and like.dtype == np.uint8 else 0
+            return np.full((*rows, *like.shape[len(rows) :]), blank, like.dtype)
 
-        return [c.data[name] if name in c.data else zeros(c) for c in self.cells]
+        return [c.data[name] if name in c.data else blanks(c) for c in self.cells]

@@ -71,7 +71,7 @@ def _marked(entry: Mapping[str, Any]) -> str:
 
 def split_columns(data: Mapping[str, Array], fits: Callable[[int], bool]) -> dict[str, Array]:
     """Store a vector `v` of a width that a format has no room for as `v_0`, `v_1` and so on."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for name, values in data.items():
         if values.ndim == 2 and not fits(values.shape[1]):
             columns |= {f"{name}_{index}": column for index, column in enumerate(values.T)}

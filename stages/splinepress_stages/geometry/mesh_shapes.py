@@ -62,6 +62,11 @@ def family_of(cell_type: str) -> str:
     return cell_type.rstrip("0123456789")
 
 
+def size_of(cell_type: str) -> int:
+    """Return how many points a cell has, or 0 for a polygon."""
+    return int(cell_type.removeprefix(family_of(cell_type)) or corner_count(cell_type) or 0)
+
+
 def corner_count(cell_type: str) -> int | None:
     """Return how many of a cell's first points are corners, or None for a polygon."""
     family = family_of(cell_type)

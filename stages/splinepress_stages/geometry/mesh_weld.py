@@ -31,7 +31,7 @@ def unique_rows(rows: Array) -> tuple[Integers, Integers]:
     first, places = _number_runs(order, np.diff(keys[order]) != 0)
     if not np.array_equal(bits[first].take(places, axis=0), bits):
         order = np.lexsort(bits.T)
-        first, places = _number_runs(order, np.diff(bits[order], axis=0).any(axis=1))
+        first, places = _number_runs(order, np.diff(bits[order], axis=0).max(axis=1) != 0)
     return first, places
 
 
@@ -48,7 +48,7 @@ def _number_runs(order: Integers, changes: Array) -> tuple[Integers, Integers]:
 def weld(points: Array, tolerance: float = 0.0) -> tuple[Integers, Integers]:
     """Return the points to keep, in order, and each point's index among those.
 
-    Each point joins an earlier kept point within `tolerance`, so none moves further than that.
+    Each point joins a kept point within `tolerance`, so none moves further than that.
     """
     kept, places = unique_rows(points)
     if tolerance == 0:
@@ -56,15 +56,18 @@ def weld(points: Array, tolerance: float = 0.0) -> tuple[Integers, Integers]:
     from scipy.spatial import KDTree
 
     distinct = points[kept]
-    leaders, free = np.arange(len(kept)), np.arange(len(kept))
-    # Points in one cube of this diagonal are all close: settling them first bounds the pairs.
-    cubes = np.floor((distinct - distinct.min(axis=0)) / (tolerance / 2))
-    free = unique_rows(cubes)[0] if np.abs(cubes).max() < 2.0**52 else free
-    pairs = free[KDTree(distinct[free]).query_pairs(tolerance, output_type="ndarray")]
-    free = _spread_out(free, pairs, len(kept))
-    distances, nearest = KDTree(distinct[free]).query(distinct)
-    is_close = distances <= tolerance
-    leaders[is_close] = free[nearest[is_close]]
+    leaders, waiting = np.arange(len(kept)), np.arange(len(kept))
+    while waiting.size:
+        # Points in one small cube are all close, and taking one for each bounds the pairs.
+        with np.errstate(over="ignore"):
+            cubes = np.floor(distinct[waiting] / (tolerance / 2))
+        free = waiting[unique_rows(cubes)[0]] if np.abs(cubes).max() < 2.0**52 else waiting
+        pairs = KDTree(distinct[free]).query_pairs(tolerance, output_type="ndarray")
+        free = free[_spread_out(pairs, len(free))]
+        distances, nearest = KDTree(distinct[free]).query(distinct[waiting])
+        is_close = distances <= tolerance
+        leaders[waiting[is_close]] = free[nearest[is_close]]
+        waiting = waiting[~is_close]
     chosen, leaders = np.unique(leaders, return_inverse=True)
     return kept[chosen], leaders[places]
 
@@ -77,10 +80,11 @@ def weld_noise(points: Floats) -> tuple[Integers, Integers]:
     return unique_rows(steps if np.isfinite(steps).all() else points)
 
 
-def _spread_out(candidates: Integers, pairs: Integers, count: int) -> Integers:
-    """Return the candidates left when, in each close pair, the later gives way to a kept one."""
-    is_kept = np.zeros(count, bool)
-    is_kept[candidates] = True
+def _spread_out(pairs: Integers, count: int) -> Integers:
+    """Return as many points as can stay if no two may form a pair (Luby 1986)."""
+    is_kept = np.ones(count, bool)
+    # With scattered ranks a long chain is settled in a few rounds, and not link by link.
+    pairs = np.take_along_axis(pairs, np.argsort(pairs.astype(np.uint64) * _MIXER, axis=1), axis=1)
     while len(pairs):
         is_waiting = np.zeros(count, bool)
         is_waiting[pairs[:, 1]] = True

@@ -28,7 +28,7 @@ def write_mesh(
     """Write a mesh in the format that the path's extension names, and note each loss.
 
     A caller that has allowed for a `rounding` passes it, and it then counts as no loss. The result
-    has the counts, the losses and, under "rounding", how far the furthest point has moved.
+    counts points, cells and losses, and has, under "rounding", how far the furthest point has moved.
     """
     known = format_of(path)
     check_keys(path, options)
@@ -44,7 +44,7 @@ def write_mesh(
     try:
         getattr(importlib.import_module(f"{__name__}.{module}"), function)(held, path, writing)
         losses = list(dict.fromkeys(losses))
-        if options.strict and (everything := [*mesh.losses, *losses]):
+        if (everything := [*mesh.losses, *losses]) and options.strict:
             raise OutputError(f"strict allows no loss, but {'; '.join(everything)}")
     except BaseException:
         path.unlink(missing_ok=True)
@@ -57,7 +57,7 @@ def write_mesh(
         "triangles" if set(counts) == {"triangle"} else "cells": sum(counts.values()),
         "rounding": moved,
         **({"origin": origin.tolist()} if origin.any() else {}),
-        **({"losses": [*mesh.losses, *losses]} if mesh.losses or losses else {}),
+        **({"losses": len(everything)} if everything else {}),
     }
 
 

@@ -164,19 +164,8 @@ def capability_table() -> str:
     def roles(held: frozenset[str]) -> str:
         return "any" if held == _ANY else ", ".join(role for role in ROLES if role in held)
 
-    header = [
-        "Format",
-        "Extensions",
-        "Points",
-        "Point order",
-        "Cells",
-        "Second order",
-        "Point data",
-        "Cell data",
-        "Corner data",
-        "Groups",
-        "Frame",
-    ]
+    header = ["Format", "Extensions", "Points", "Point order", "Cells", "Second order"]
+    header += ["Point data", "Cell data", "Corner data", "Groups", "Frame"]
     rows = [header, ["---"] * len(header)]
     for known in FORMATS:
         cells = listed(

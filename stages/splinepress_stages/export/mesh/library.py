@@ -14,7 +14,8 @@ from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import GROUP, Mesh
 from splinepress_stages.geometry.mesh_record import split_columns
 from splinepress_stages.geometry.mesh_surface import joined
-from splinepress_stages.ingest.mesh.library import ENTITY, quiet_meshio
+from splinepress_stages.ingest.mesh.gmsh import ENTITY
+from splinepress_stages.ingest.mesh.library import quiet_meshio
 
 _UNFIT_IN_XML = r"""[^ -~]|[<>&"]"""
 _EXACT = ".17g"

@@ -19,7 +19,8 @@ def write_off(mesh: Mesh, path: Path, writing: Writing) -> None:
     with path.open("wb") as file:
         file.write(f"{keyword}\n{writing.record(mesh).lines('# ')}{counts}\n".encode())
         write_rows(file, " ".join(["%r"] * sum(c.shape[1] for c in columns)) + "\n", *columns)
-        for cells in mesh.cells:
-            columns = [cells.points, *cells.data.values()]
+        colours = [mesh.cell_data(name) for name in mesh.cell_names()]
+        for cells, *colour in zip(mesh.cells, *colours, strict=True):
+            columns = [cells.points, *colour]
             numbers = " %d" * sum(column.shape[1] for column in columns)
             write_rows(file, f"{cells.points.shape[1]}{numbers}\n", *columns)

@@ -40,7 +40,7 @@ class Rounding:
     def apply(self, points: Floats) -> Floats:
         """Return points as a reader gets them back."""
         if self.is_single:
-            return self.local(points) + self.origin
+            return np.asarray(self.local(points) + self.origin, np.float64)
         if self.decimals:
             scales = np.array([float(10**decimals) for decimals in self.decimals])
             return np.rint(points * scales) / scales

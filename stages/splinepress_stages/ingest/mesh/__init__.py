@@ -1,7 +1,6 @@
 """Mesh files of every format to a checked `Mesh`."""
 
 import importlib
-import mmap
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -15,6 +14,7 @@ from splinepress_stages.geometry.mesh_record import Record
 from splinepress_stages.geometry.mesh_weld import renumbered, weld, weld_noise
 from splinepress_stages.ingest.mesh.checks import check_label, checked
 from splinepress_stages.ingest.mesh.describe import describe
+from splinepress_stages.ingest.mesh.parsing import mapped
 from splinepress_stages.ingest.protocol import Reader
 from splinepress_stages.runner import Runner
 from splinepress_stages.settings import Section, Tolerance
@@ -29,7 +29,7 @@ _FORMATS = {
     ".3mf": ("3MF", "threemf.read_3mf"),
     ".vtk": ("VTK", "library.read_vtk"),
     ".vtu": ("VTU", "library.read_vtu"),
-    ".msh": ("Gmsh", "library.read_gmsh"),
+    ".msh": ("Gmsh", "gmsh.read_gmsh"),
     ".inp": ("Abaqus", "abaqus.read_abaqus"),
     **dict.fromkeys(_GLTF, ("glTF", "gltf.read_gltf")),
     **dict.fromkeys((".xdmf", ".xmf"), ("XDMF", "library.read_xdmf")),
@@ -89,7 +89,7 @@ def read_mesh(path: Path, options: MeshInput | None = None, runner: Runner | Non
 
 def _with_record(mesh: Mesh, path: Path) -> Mesh:
     """Restore the origin, the frame and the groups that splinepress left in comments."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+    with mapped(path) as data:
         tail = max(_RECORD_BYTES, len(data) - _RECORD_BYTES)
         # Without its zeros, ASCII in UTF-16 is ASCII.
         record = Record.found_in((data[:_RECORD_BYTES] + data[tail:]).replace(b"\0", b""))

@@ -12,6 +12,7 @@ from splinepress_stages.geometry.arrays import Array, Flags, Floats, Integers
 from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
 from splinepress_stages.ingest.mesh.parsing import (
     cut_short,
+    named_groups,
     numbers,
     positions_of,
     rows_of_numbers,
@@ -19,7 +20,7 @@ from splinepress_stages.ingest.mesh.parsing import (
     whole,
 )
 
-MOST_INCLUDES = 256
+MOST_INCLUDES = 100
 _SOLIDS = {4: "tetra", 5: "pyramid", 6: "wedge", 8: "hexahedron", 10: "tetra10", 15: "wedge15"}
 _SOLIDS[20] = "hexahedron20"
 _FACES = {3: "triangle", 4: "quad", 6: "triangle6", 8: "quad8", 9: "quad9"}
@@ -235,10 +236,4 @@ def _grouped(mesh: Mesh, sets: dict[str, Flags]) -> Mesh:
         replace(cells, data={name: values[end - len(cells) : end] for name, values in data.items()})
         for cells, end in zip(mesh.cells, ends, strict=True)
     ]
-    groups = {
-        (cells.dimension, tag): names[tag - 1]
-        for cells in blocks
-        for tag in np.unique(cells.data.get(GROUP, 0)).tolist()
-        if tag
-    }
-    return replace(mesh, cells=tuple(blocks), groups=groups)
+    return replace(mesh, cells=tuple(blocks), groups=named_groups(blocks, names))

@@ -9,7 +9,7 @@ import numpy as np
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array
-from splinepress_stages.geometry.mesh import Cells, Mesh
+from splinepress_stages.geometry.mesh import Cells, Mesh, dimension_of
 from splinepress_stages.geometry.mesh_shapes import corner_count
 from splinepress_stages.geometry.mesh_surface import joined
 from splinepress_stages.ingest.mesh.parsing import MOST_BLOCKS, SORTED, whole
@@ -27,6 +27,7 @@ _SIGNATURES = (
     (rb"<(?s:.*)VTKFile", "a VTK XML file", (".vtu",)),
     (rb"<(?s:.*)Xdmf", "an XDMF file", (".xdmf", ".xmf")),
     (rb"\$MeshFormat", "a Gmsh file", (".msh",)),
+    (rb"\x01\0{3}[\x01-\x04]\0{3}\x03\0{3}", "a binary Medit file", (".meshb",)),
     (rb"MeshVersionFormatted", "a Medit file", (".mesh",)),
     (rb"(?i:\*(heading|node))", "an Abaqus file", (".inp",)),
     (rb"(\$[^\n]*\n)*BEGIN BULK", "a Nastran file", (".nas", ".bdf")),
@@ -88,6 +89,8 @@ def checked(mesh: Mesh) -> Mesh:
 
 
 def _checked_cells(cells: Cells, count: int) -> Cells:
+    if dimension_of(cells.type) is None:
+        raise InputError(f"its cells of type {cells.type} cannot be read; export simpler ones")
     indices = np.ascontiguousarray(whole(cells.points, "cells"))
     if indices.ndim != 2 or indices.shape[1] < (corner_count(cells.type) or 3):
         raise InputError(f"its {cells.type} cells have too few points; export it again")

@@ -1,4 +1,4 @@
-"""The formats that meshio reads, and the guards that it needs: VTK, VTU, XDMF, Gmsh and Medit."""
+"""The formats that meshio reads, and the guards that it needs: VTK, VTU, XDMF and Medit."""
 
 import io
 import re
@@ -11,17 +11,23 @@ from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
 from splinepress_stages.errors import InputError, require
 from splinepress_stages.geometry.arrays import Array
-from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh, dimension_of
+from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh, face_type
 from splinepress_stages.geometry.mesh_record import PER_CORNER, join_columns
-from splinepress_stages.ingest.mesh.parsing import as_colours, cut_short, text_of
+from splinepress_stages.geometry.mesh_shapes import size_of
+from splinepress_stages.ingest.mesh.parsing import (
+    as_colours,
+    cut_short,
+    leading_rows,
+    mapped,
+    text_of,
+)
 
-ENTITY = "entity"  # the cell data with Gmsh's elementary entities
-_CELL_NAMES = {"gmsh:physical": GROUP, "medit:ref": GROUP, "gmsh:geometrical": ENTITY}
 _POINT_NAMES = {
     "medit:ref": "reference",
     "Normals": "normal",
@@ -47,6 +53,8 @@ def _meshio() -> Any:
     meshio._common.Console = listening_console
     # It reads and writes these two, but has left them out of this table.
     meshio._mesh.topological_dimension |= {"wedge15": 3, "pyramid13": 3}
+    # It writes second-order cells among others, but cannot read them back.
+    meshio.xdmf.main.translate_mixed_cells = _mixed_cells
     return meshio
 
 
@@ -106,11 +114,16 @@ def read_vtk(path: Path) -> Mesh:
             return with_known_names(read_polydata(plain.read_bytes()))
         with quiet_meshio() as (meshio, heard), _Finite(io.FileIO(plain)) as file:
             is_new = file.readline().split()[-1].startswith(b"5")
-            title = file.tell()
             # meshio decodes the title, which may be in any encoding.
-            file.seek(title + len(file.readline()) - 1)
+            file.seek(file.tell() + len(file.readline()) - 1)
             module = meshio.vtk._vtk_51 if is_new else meshio.vtk._vtk_42
-            return _converted(module.read(file), heard)
+            mesh = _converted(module.read(file), heard)
+        with mapped(plain) as data:
+            at = data.rfind(b"CELL_TYPES ")
+            declared = int(data[at : at + 40].split()[1]) if at > 0 else 0
+    if sum(map(len, mesh.cells)) < declared and not heard:
+        raise cut_short("inside its cells")
+    return mesh
 
 
 def read_vtu(path: Path) -> Mesh:
@@ -118,6 +131,9 @@ def read_vtu(path: Path) -> Mesh:
     head, tail = _ends(path)
     if b"<VTKFile" in head and b"</VTKFile>" not in tail:
         raise cut_short("before </VTKFile>")
+    with mapped(path) as data:
+        if data.find(b"<Piece ") != data.rfind(b"<Piece "):  # meshio would keep only the last
+            raise InputError("it has several pieces; merge them, as with ParaView's Clean to Grid")
     is_text = b"</AppendedData>" not in tail and not (head.isascii() and tail.isascii())
     with _as_utf8(path, is_text) as plain, quiet_meshio() as (meshio, heard):
         return _converted(meshio.vtu.read(str(plain)), heard)
@@ -131,47 +147,34 @@ def xdmf_files(path: Path) -> list[Path]:
 
 def read_xdmf(path: Path) -> Mesh:
     """Read one grid, with its numbers in itself or in HDF5 files."""
-    for other in (others := xdmf_files(path)[1:]):
-        require("h5py", "meshes")
+    require("h5py", "meshes")
+    for other in xdmf_files(path)[1:]:
         if not other.is_file():
             raise InputError(f"its data file {other.name!r} is missing; put it beside the file")
-    with _as_utf8(path, not others) as plain, quiet_meshio() as (meshio, heard):
-        return _converted(meshio.xdmf.read(plain), heard)
+    root = ElementTree.fromstring(text_of(path).decode())
+    with quiet_meshio() as (meshio, heard):
+        reader = meshio.xdmf.main.XdmfReader(path)
+        is_old = root.get("Version", "3").startswith("2")
+        return _converted((reader.read_xdmf2 if is_old else reader.read_xdmf3)(root), heard)
 
 
-def read_gmsh(path: Path) -> Mesh:
-    """Read versions 2.2, 4.0 and 4.1."""
-    is_binary = re.search(rb"\$MeshFormat\s+\S+\s+1\s", _ends(path)[0])
-    with _as_utf8(path, not is_binary) as plain:
-        head, tail = _ends(plain)
-        if not head.lstrip().startswith((b"$MeshFormat", b"$Comments")):
-            raise InputError(
-                "it does not begin with $MeshFormat, so it is no Gmsh file; export it as one"
-            )
-        if not re.search(rb"\$End\w+\s*$", tail[-200:]):
-            raise cut_short("inside a section")
-        with quiet_meshio() as (meshio, heard), _Finite(io.FileIO(plain)) as file:
-            read = meshio.gmsh.main.read_buffer(file)
-    if any("not closed" in warning for warning in heard):
-        raise cut_short("inside a section")
-    groups = {(int(key[1]), int(key[0])): name for name, key in read.field_data.items()}
-    read.point_data.pop("gmsh:dim_tags", None)
-    if read.gmsh_periodic:
-        heard.append("its periodic links are dropped")
-    tags = read.cell_data.get("gmsh:physical") or [np.zeros(len(cells)) for cells in read.cells]
-    # Entities that only repeat the groups say nothing.
-    entities = read.cell_data.get("gmsh:geometrical", ())
-    if all(np.array_equal(e, np.maximum(t, 1)) for e, t in zip(entities, tags, strict=False)):
-        read.cell_data.pop("gmsh:geometrical", None)
-    # In version 4 a cell may be in several groups. Its tag is the first; the others become sets.
-    for (_, tag), name in groups.items():
-        members = read.cell_sets.get(name, ())
-        if any(len(rows) and (own != tag).any() for rows, own in zip(members, tags, strict=False)):
-            read.cell_data[name] = [
-                np.full(len(t), len(r) > 0) for r, t in zip(members, tags, strict=True)
-            ]
-    read.field_data = {}
-    return replace(_converted(read, heard), groups=groups)
+def _mixed_cells(values: Array) -> list[Any]:
+    """Read XDMF's mixed topology, in which each cell follows the number of its type."""
+    library, blocks = _meshio(), []
+    while len(values):
+        # A row of points, a line or a polygon also gives its count.
+        if (header := 1 + (values[0] <= 3)) == 2:
+            size = int(values[1])
+            name = {(1, 1): "vertex", (2, 2): "line", (3, size): face_type(size)}[values[0], size]
+        else:
+            name = library.xdmf.common.xdmf_idx_to_meshio_type[int(values[0])]
+            size = size_of(name)
+        if not 0 < size <= len(values) - header:
+            raise cut_short("inside its cells")
+        rows = leading_rows(values, header + size, header)
+        blocks.append(library.CellBlock(name, rows[:, header:]))
+        values = values[rows.size :]
+    return blocks
 
 
 def read_medit(path: Path) -> Mesh:
@@ -180,6 +183,8 @@ def read_medit(path: Path) -> Mesh:
         if path.suffix.lower() == ".meshb":
             with path.open("rb") as file:
                 read = meshio.medit._medit.read_binary_buffer(file)
+            if any("End-of-file" in warning for warning in heard):
+                raise cut_short("before its end mark")
         else:
             text = re.sub(rb"#[^\n]*", b"", text_of(path))
             if not text.lstrip().startswith(b"MeshVersionFormatted"):
@@ -200,32 +205,31 @@ def read_medit(path: Path) -> Mesh:
 def _converted(read: Any, heard: list[str]) -> Mesh:
     losses = [f"not all of it is read ({warning.strip().rstrip('.')})" for warning in heard]
     losses += [f"its field data {name!r} is dropped" for name in read.field_data]
-    cell_data = {
-        _CELL_NAMES.get(name, name): blocks
-        for name, blocks in read.cell_data.items()
-        if _CELL_NAMES.get(name) != GROUP or any(map(np.any, blocks))
-    }
+    cell_data = dict(read.cell_data)
+    if any(map(np.any, references := cell_data.pop("medit:ref", ()))):
+        cell_data[GROUP] = references
     blocks = []
     for index, cells in enumerate(read.cells):
-        if dimension_of(cells.type) is None:
-            raise InputError(
-                f"it has cells of type {cells.type}, which cannot be read; export others"
-            )
-        if not len(cells):
-            continue
-        data = _plain({name: values[index] for name, values in cell_data.items()})
-        for name in list(data):
-            if corners := PER_CORNER.fullmatch(name):
-                values = data.pop(name).reshape(len(cells), -1, int(corners[2]))
-                data[corners[1]] = values[:, : cells.data.shape[1]]
-        blocks.append(Cells(cells.type, cells.data, data))
-    mesh = Mesh(read.points, tuple(blocks), _plain(read.point_data), losses=tuple(losses))
+        if len(cells) and not cells.type.startswith("polyhedron"):
+            data = {name: values[index] for name, values in cell_data.items()}
+            blocks.append(Cells(cells.type, cells.data, plain_data(data, cells.data.shape[1])))
+        elif len(cells):
+            raise InputError("its polyhedra cannot be read; export them as tetrahedra")
+    mesh = Mesh(read.points, tuple(blocks), plain_data(read.point_data), losses=tuple(losses))
     return with_known_names(mesh)
 
 
-def _plain(data: dict[str, Array]) -> dict[str, Array]:
+def plain_data(data: dict[str, Array], corners: int = 0) -> dict[str, Array]:
+    """Return scalars as vectors, and undo what splinepress does to fit data into these formats."""
     rows = {name: values.reshape(len(values), -1) for name, values in data.items() if len(values)}
-    return join_columns({name: v[:, 0] if v.shape[1] == 1 else v for name, v in rows.items()})
+    plain = join_columns({name: v[:, 0] if v.shape[1] == 1 else v for name, v in rows.items()})
+    for name in list(plain):
+        if (found := PER_CORNER.fullmatch(name)) and 0 < corners * int(found[2]) <= plain[name][
+            0
+        ].size:
+            values = plain.pop(name)
+            plain[found[1]] = values.reshape(len(values), -1, int(found[2]))[:, :corners]
+    return plain
 
 
 def with_known_names(mesh: Mesh) -> Mesh:

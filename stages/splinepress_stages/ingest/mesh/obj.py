@@ -10,17 +10,19 @@ from splinepress_stages.geometry.arrays import Array, Floats, Integers
 from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
 from splinepress_stages.ingest.mesh.parsing import (
     as_colours,
+    chain_pieces,
     face_blocks,
+    named_groups,
     numbers,
     on_points,
     rows_of_numbers,
-    spans,
     text_of,
     without_comments,
     word_starts,
     words_per_line,
 )
 
+_LOOKS = {"uv": ("vt", 2), "normal": ("vn", 3)}
 _NOT_READ = {
     b"\nusemtl": "its materials and textures are dropped",
     b"\ncstype": "its free-form curves and surfaces are dropped",
@@ -50,10 +52,56 @@ class _Lines:
         for place in range(len(keyword)):
             self.letters[self.starts[lines] + place] = ord(" ")
         if lines[-1] - lines[0] == len(lines) - 1:
-            return self.letters[self.starts[lines[0]] : self.ends[lines[-1]]].tobytes()
+            return bytes(self.letters[self.starts[lines[0]] : self.ends[lines[-1]]].data)
         is_taken = np.zeros(len(self.starts), bool)
         is_taken[lines] = True
         return self.letters[:-2][np.repeat(is_taken, self.ends - self.starts)].tobytes()
+
+
+class _Corners:
+    """The corners of some lines of faces or chains, one after another."""
+
+    def __init__(self, lines: _Lines, at: Integers, keyword: str, least: int) -> None:
+        self._lines, self._at = lines, at
+        text = lines.take(at, keyword)
+        if has_slashes := b"/" in text:
+            text = text.replace(b"//", b"/0/").replace(b"/ ", b"/0 ").replace(b"/\n", b"/0\n")
+        starts = word_starts(text)
+        self.sizes = words_per_line(text, starts)
+        self.numbers: dict[str, Integers]  # by the keyword that they count; 0 stands for none
+        if has_slashes:
+            slashes = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("/"))
+            fields = np.diff(np.searchsorted(slashes, starts), append=len(slashes)) + 1
+            values = numbers(text.replace(b"/", b" "), "faces", np.int64, int(fields.sum()))
+            first = np.cumsum(fields) - fields
+            self.numbers = {
+                name: np.where(fields > place, values.take(first + place, mode="clip"), 0)
+                for place, name in enumerate(("v", "vt", "vn"))
+            }
+        else:
+            self.numbers = {"v": numbers(text, "faces", np.int64, len(starts))}
+        if self.sizes.min() < least:
+            raise InputError(
+                f"its line {at[self.sizes.argmin()]:,} has too few corners, so it is damaged or "
+                "cut short; export it again"
+            )
+
+    def places(self, keyword: str) -> Integers:
+        """Return indices from 0, or -1 for none. A negative number counts back from its line."""
+        used, defined = self.numbers[keyword], self._lines.find(keyword)
+        places, is_wrong = used - 1, used > len(defined)
+        if used.min() <= 0:
+            so_far = np.repeat(np.searchsorted(defined, self._at), self.sizes)
+            places = np.where(used < 0, used + so_far, places)
+            is_wrong |= (places < 0) & ((used < 0) | (keyword == "v"))
+        if is_wrong.any():
+            corner = is_wrong.argmax()
+            what = {"v": "vertex", "vt": "UV", "vn": "normal"}[keyword]
+            raise InputError(
+                f"its line {np.repeat(self._at, self.sizes)[corner]:,} uses {what} {used[corner]}, "
+                f"which is out of range: there are {len(defined):,}, counted from 1; export it again"
+            )
+        return places
 
 
 def read_obj(path: Path) -> Mesh:
@@ -63,64 +111,57 @@ def read_obj(path: Path) -> Mesh:
         text = re.sub(rb"\n[ \t]+", b"\n", text)
     lines = _Lines(text if text.endswith(b"\n") else text + b"\n")
     losses = [sentence for keyword, sentence in _NOT_READ.items() if keyword in text]
-    at_points = lines.find("v")
-    table, widths = _table(lines, at_points, "v", 3, 7)
+    table, widths = _table(lines, lines.find("v"), "v", 3, 7)
     data = {}
     if (widths >= 6).any():
         colours = table[:, 3 : 7 if widths.min() == 7 else 6]
         data["colour"] = as_colours(np.where(widths[:, None] >= 6, colours, 1))
-    at = {keyword: lines.find(keyword) for keyword in "flp"}
-    tags, names = _groups(lines, np.concatenate(list(at.values())))
+    tags, names = _groups(lines)
     blocks: list[Cells] = []
-    groups = {}
-    for dimension, keyword in ((2, "f"), (1, "l"), (0, "p")):
-        if not len(at[keyword]):
-            continue
-        references, sizes = _corners(lines.take(at[keyword], keyword))
-        if sizes.min() <= dimension:
-            raise InputError(
-                f"its line {at[keyword][sizes.argmin()]:,} has too few corners, so it is damaged "
-                "or cut short; export it again"
-            )
-        indices = _resolved(references[0], at_points, at[keyword], sizes, "vertex")
-        if (indices < 0).any():
-            raise InputError("it uses vertex 0, but OBJ counts from 1; export it again")
-        on_cells = {GROUP: tags[at[keyword]]} if names else {}
-        if names:
-            groups |= {
-                (dimension, t): names[t - 1] for t in np.unique(on_cells[GROUP]).tolist() if t
-            }
-        if dimension < 2:
-            firsts = spans(np.cumsum(sizes) - sizes, sizes - dimension)
-            pieces = indices[firsts[:, None] + np.arange(dimension + 1)]
-            on_cells = {name: np.repeat(v, sizes - dimension) for name, v in on_cells.items()}
-            blocks.append(Cells("line" if dimension else "vertex", pieces, on_cells))
-            continue
-        on_corners = {}
-        for name, word, width, used in zip(
-            ("uv", "normal"), ("vt", "vn"), (2, 3), references[1:], strict=False
-        ):
-            if used.any():
-                defined = lines.find(word)
-                values = _table(lines, defined, word, 1, width)[0]
-                places = _resolved(used, defined, at[keyword], sizes, name)
-                if len(values) == len(table) and np.array_equal(places, indices):
-                    data[name] = values
-                    continue
-                values = np.where(places[:, None] < 0, 0, values[places])
-                if (gathered := on_points(indices, values, len(table))) is None:
-                    on_corners[name] = values
-                else:
-                    data[name] = gathered
-        blocks += face_blocks(indices, sizes, on_cells, on_corners, losses)
-    for name, word, width in (("uv", "vt", 2), ("normal", "vn", 3)):
-        defined = lines.find(word)
-        if len(defined) and name not in data and not any(name in c.data for c in blocks):
-            if len(defined) == len(table):
-                data[name] = _table(lines, defined, word, 1, width)[0]
+    for dimension in (2, 1, 0):
+        if len(at := lines.find(keyword := "plf"[dimension])):
+            corners = _Corners(lines, at, keyword, dimension + 1)
+            indices, sizes = corners.places("v"), corners.sizes
+            on_cells = {GROUP: tags[at]} if names else {}
+            if dimension == 2:
+                on_corners = _looks(lines, corners, indices, data)
+                blocks += face_blocks(indices, sizes, on_cells, on_corners, losses)
             else:
-                losses.append(f"its {word} lines, which no face uses, are dropped")
-    return Mesh(table[:, :3], tuple(blocks), data, groups=groups, losses=tuple(losses))
+                blocks.append(chain_pieces(indices, sizes, dimension + 1, on_cells))
+    for name, (keyword, width) in _LOOKS.items():
+        if len(at := lines.find(keyword)) and not any(
+            name in held for held in (data, *(c.data for c in blocks))
+        ):
+            if len(at) == len(table):
+                data[name] = _table(lines, at, keyword, 1, width)[0]
+            else:
+                losses.append(f"its {keyword} lines, which no face uses, are dropped")
+    return Mesh(
+        table[:, :3], tuple(blocks), data, groups=named_groups(blocks, names), losses=tuple(losses)
+    )
+
+
+def _looks(
+    lines: _Lines, corners: _Corners, indices: Integers, data: dict[str, Array]
+) -> dict[str, Array]:
+    """Return the UVs and normals that have seams, and put those without in the point `data`."""
+    on_corners, count = {}, len(lines.find("v"))
+    for name, (keyword, width) in _LOOKS.items():
+        if keyword not in corners.numbers or not corners.numbers[keyword].any():
+            continue
+        values, places = (
+            _table(lines, lines.find(keyword), keyword, 1, width)[0],
+            corners.places(keyword),
+        )
+        if len(values) == count and np.array_equal(places, indices):
+            data[name] = values
+            continue
+        values = np.where(places[:, None] < 0, 0, values[places])
+        if (gathered := on_points(indices, values, count)) is None:
+            on_corners[name] = values
+        else:
+            data[name] = gathered
+    return on_corners
 
 
 def _table(
@@ -142,38 +183,7 @@ def _table(
     return np.where(columns < widths[:, None], values.take(places, mode="clip"), 0), widths
 
 
-def _corners(text: bytes) -> tuple[list[Integers], Integers]:
-    """Return each corner's vertex, UV and normal number, 0 for none, and each line's corners."""
-    if b"/" not in text:
-        values, sizes = rows_of_numbers(text, "faces", np.int64)
-        return [values], sizes
-    text = re.sub(rb"/(?=[/\s])", b"/0", text)
-    starts = word_starts(text)
-    slashes = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("/"))
-    fields = np.diff(np.searchsorted(slashes, starts), append=len(slashes)) + 1
-    values = numbers(text.replace(b"/", b" "), "faces", np.int64, int(fields.sum()))
-    first = np.cumsum(fields) - fields
-    references = [np.where(fields > k, values.take(first + k, mode="clip"), 0) for k in range(3)]
-    return references, words_per_line(text, starts)
-
-
-def _resolved(used: Array, defined: Integers, at: Integers, sizes: Integers, what: str) -> Integers:
-    """Return indices from 0, or -1 for none. A negative number counts back from its line."""
-    indices: Integers = used - 1
-    is_wrong = used > len(defined)
-    if used.min() < 0:
-        indices = np.where(used < 0, used + np.repeat(np.searchsorted(defined, at), sizes), indices)
-        is_wrong |= (used < 0) & (indices < 0)
-    if is_wrong.any():
-        corner = is_wrong.argmax()
-        raise InputError(
-            f"its line {np.repeat(at, sizes)[corner]:,} uses {what} {used[corner]}, which is out "
-            f"of range: there are {len(defined):,}; export it again"
-        )
-    return indices
-
-
-def _groups(lines: _Lines, at_cells: Integers) -> tuple[Integers, list[str]]:
+def _groups(lines: _Lines) -> tuple[Integers, list[str]]:
     """Return each line's group and the names. A lone object's name makes no group."""
     objects = lines.find("o")
     at = np.sort(np.r_[lines.find("g"), objects if len(objects) > 1 else objects[:0]])
@@ -181,6 +191,7 @@ def _groups(lines: _Lines, at_cells: Integers) -> tuple[Integers, list[str]]:
         return at, []
     labels = ["", *(line.strip().decode() for line in lines.take(at, "g").split(b"\n")[:-1])]
     latest = np.searchsorted(at, np.arange(len(lines.starts)), side="right")
+    at_cells = np.concatenate([lines.find(keyword) for keyword in "flp"])
     used = (labels[index] for index in np.unique(latest[at_cells]))
     names = [name for name in dict.fromkeys(used) if name not in ("", "default")]
     tags = {name: tag for tag, name in enumerate(names, 1)}

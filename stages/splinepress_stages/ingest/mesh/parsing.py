@@ -1,7 +1,7 @@
 """What the readers share: numbers from text, and blocks from faces of mixed sizes."""
 
+import mmap
 import re
-import warnings
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array, Integers
-from splinepress_stages.geometry.mesh import Cells, face_type
+from splinepress_stages.geometry.mesh import GROUP, Cells, face_type
 from splinepress_stages.ingest.text import open_text
 
 MOST_BLOCKS = 256  # with more changes of type than this, cells are sorted by type
@@ -33,6 +33,12 @@ def text_of(path: Path) -> bytes:
     if b"\0" in data:
         raise InputError(f"it is binary, but a {path.suffix} file is text; check its extension")
     return data if data.endswith(b"\n") else data + b"\n"
+
+
+def mapped(path: Path) -> mmap.mmap:
+    """Open a file as bytes to search, without reading it all."""
+    with path.open("rb") as file:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
 def without_comments(text: bytes) -> bytes:
@@ -58,8 +64,8 @@ def numbers(text: bytes, what: str, dtype: type = np.float64, count: int | None 
     if not count:
         return np.empty(0, dtype)
     try:
-        with warnings.catch_warnings(action="error", category=DeprecationWarning):
-            values: Array = np.fromstring(text, dtype, sep=" ")
+        # Older NumPy stops at junk without raising, and then misses the last 0.
+        values: Array = np.fromstring(text + b" 0", dtype, sep=" ")[:-1]
     except (ValueError, DeprecationWarning):
         _blame(text, what, dtype)
     if len(values) != count:
@@ -97,7 +103,20 @@ def whole(values: Array, what: str) -> Integers:
 
 def spans(starts: Integers, lengths: Integers) -> Integers:
     """Return the ranges with these starts and lengths, one after another."""
-    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+    shifts: Integers = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    return shifts + np.arange(len(shifts))
+
+
+def leading_rows(values: Array, width: int, header: int) -> Array:
+    """Return the first rows of `width` values, as far as they begin with the same `header` ones."""
+    rows = values[: len(values) // width * width].reshape(-1, width)
+    count = 1
+    while count < len(rows):
+        differs = (rows[count : 8 * count, :header] != rows[0, :header]).any(axis=1)
+        if differs.any():
+            return rows[: count + differs.argmax()]
+        count *= 8
+    return rows
 
 
 def face_blocks(
@@ -131,6 +150,28 @@ def face_blocks(
     return blocks
 
 
+def chain_pieces(indices: Integers, sizes: Integers, size: int, data: dict[str, Array]) -> Cells:
+    """Cut chains of points into single points, lines, or the triangles of a strip."""
+    counts, starts = np.maximum(sizes - size + 1, 0), np.cumsum(sizes) - sizes
+    firsts = spans(starts, counts)
+    pieces = indices[firsts[:, None] + np.arange(size)]
+    if size == 3:
+        is_odd = (firsts - np.repeat(starts, counts)) % 2 == 1
+        pieces[is_odd] = pieces[is_odd][:, [1, 0, 2]]
+    repeated = {name: np.repeat(values, counts, axis=0) for name, values in data.items()}
+    return Cells(("vertex", "line", "triangle")[size - 1], pieces, repeated)
+
+
+def named_groups(blocks: list[Cells], names: list[str]) -> dict[tuple[int, int], str]:
+    """Return the names of the groups in use, where tag 1 is the first of `names`."""
+    return {
+        (cells.dimension, tag): names[tag - 1]
+        for cells in blocks
+        for tag in np.unique(cells.data.get(GROUP, 0)).tolist()
+        if tag
+    }
+
+
 def on_points(indices: Integers, values: Array, count: int) -> Array | None:
     """Return data on corners as data on `count` points, unless a point has two values."""
     if not indices.size or indices.min() < 0 or indices.max() >= count:
@@ -154,6 +195,9 @@ def as_colours(values: Array) -> Array:
 
 def positions_of(wanted: Integers, labels: Integers, what: str) -> Integers:
     """Return where each wanted label stands, for formats that number their `what` freely."""
+    is_plain = np.array_equal(labels, np.arange(1, len(labels) + 1))
+    if is_plain and wanted.size and 1 <= wanted.min() <= wanted.max() <= len(labels):
+        return np.subtract(wanted, 1, dtype=np.int64)
     order = np.argsort(labels, kind="stable")
     ordered = labels[order]
     if (repeats := ordered[1:][ordered[1:] == ordered[:-1]]).size:
@@ -161,4 +205,4 @@ def positions_of(wanted: Integers, labels: Integers, what: str) -> Integers:
     places = np.searchsorted(ordered, wanted).clip(max=len(labels) - 1)
     if (missing := wanted[ordered[places] != wanted] if len(labels) else wanted.ravel()).size:
         raise InputError(f"it uses {what} {missing[0]}, but does not define it; export it again")
-    return order[places]
+    return np.asarray(order[places], np.int64)

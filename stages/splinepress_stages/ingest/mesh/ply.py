@@ -194,10 +194,10 @@ def _data(columns: dict[str, Array]) -> dict[str, Array]:
 
 
 def _faces(faces: _Element, losses: list[str]) -> list[Cells]:
-    name = next((name for name in ("vertex_indices", "vertex_index") if name in faces.lists), None)
-    if name is None:
+    key = "vertex_indices" if "vertex_indices" in faces.lists else "vertex_index"
+    if key not in faces.lists:
         raise InputError("its faces have no list vertex_indices; export it again")
-    indices, sizes = faces.lists.pop(name)
+    indices, sizes = faces.lists.pop(key)
     on_corners = {}
     for name, (values, lengths) in faces.lists.items():
         width = len(values) // max(len(indices), 1)

@@ -7,8 +7,9 @@ import numpy as np
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array, Integers
-from splinepress_stages.geometry.mesh import Cells, Mesh
+from splinepress_stages.geometry.mesh import Mesh
 from splinepress_stages.ingest.mesh.parsing import (
+    chain_pieces,
     cut_short,
     face_blocks,
     numbers,
@@ -125,7 +126,7 @@ def read_polydata(content: bytes) -> Mesh:
         own = {name: v[first : first + len(sizes)] for name, v in data["CELL_DATA"].items()}
         first += len(sizes)
         if size := _SECTIONS[keyword]:
-            blocks.append(_pieces(indices, sizes, size, own))
+            blocks.append(chain_pieces(indices, sizes, size, own))
         else:
             blocks += face_blocks(indices, sizes, own, {}, losses)
     return Mesh(points, tuple(blocks), data["POINT_DATA"], losses=tuple(losses))
@@ -142,7 +143,7 @@ def _attributes(cursor: _Cursor, words: list[str], count: int) -> dict[str, Arra
     if keyword == "SCALARS":
         if cursor.comes(b"LOOKUP_TABLE"):
             cursor.words()
-        return {name: cursor.rows(count, int([*words, 1][3]), words[2])}
+        return {name: cursor.rows(count, int([*words, "1"][3]), words[2])}
     if keyword == "COLOR_SCALARS":
         kind = "unsigned_char" if cursor.is_binary else "float"
         return {"colour": cursor.rows(count, int(words[2]), kind)}
@@ -150,15 +151,3 @@ def _attributes(cursor: _Cursor, words: list[str], count: int) -> dict[str, Arra
         return {"uv": cursor.rows(count, int(words[2]), words[3])}
     values = cursor.rows(count, _WIDTHS[keyword], words[2])
     return {"normal" if keyword == "NORMALS" else name: values}
-
-
-def _pieces(indices: Integers, sizes: Integers, size: int, data: dict[str, Array]) -> Cells:
-    """Cut chains of points into single points, lines, or the triangles of a strip."""
-    counts, starts = np.maximum(sizes - size + 1, 0), np.cumsum(sizes) - sizes
-    firsts = spans(starts, counts)
-    pieces = indices[firsts[:, None] + np.arange(size)]
-    if size == 3:
-        is_odd = (firsts - np.repeat(starts, counts)) % 2 == 1
-        pieces[is_odd] = pieces[is_odd][:, [1, 0, 2]]
-    repeated = {name: np.repeat(values, counts, axis=0) for name, values in data.items()}
-    return Cells(("vertex", "line", "triangle")[size - 1], pieces, repeated)
