@@ -28,6 +28,7 @@ from splinepress_stages.runner import Runner
 __all__ = ["WRITER", "Piece", "Slopes", "TerrainOutput", "write_terrain"]
 
 _BASE = 0.02  # of the shorter side
+_STEEP = 5  # no terrain is this many times as high as it is wide
 _NO_MESH = "no three neighbouring samples are valid, so there is no mesh"
 
 
@@ -113,11 +114,11 @@ def _prepare(
         (info.transform or info.axes)
         and not info.crs
         and fits_globe
-        and highest - lowest > max(high - low)
+        and highest - lowest > _STEEP * max(high - low)
     ):
         runner.note(
             "it has no CRS, and its x and y look like degrees, which would make the mesh far too "
-            "steep; if they are, set ingest.crs to EPSG:4326"
+            "steep; if they are, give the raster its CRS"
         )
     floor = lowest * options.exaggeration
     if options.solid:

@@ -1,5 +1,7 @@
 """An incremental Delaunay triangulation of a tile's samples, in exact integer arithmetic.
 
+Edges may also be flipped against the Delaunay rule; later insertions still work.
+
 A sample is named by its *site*, `row << 16 | column`. Triangle `t` owns the half-edges `3 t` to
 `3 t + 2`, and turns from the column axis towards the row axis.
 """
@@ -55,7 +57,7 @@ def split_site(site: int) -> tuple[int, int]:
 
 
 @inlined
-def _turn(a: int, b: int, c: int) -> int:
+def turn(a: int, b: int, c: int) -> int:
     """Return twice the signed area of a triangle."""
     (ax, ay), (bx, by), (cx, cy) = split_site(a), split_site(b), split_site(c)
     return (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
@@ -83,7 +85,7 @@ def _is_shunned(mesh: Triangulation, site: int) -> bool:
 
 
 @inlined
-def _following(edge: int) -> int:
+def following(edge: int) -> int:
     return edge - 2 if np.uint32(edge) % np.uint32(3) == 2 else edge + 1
 
 
@@ -106,8 +108,8 @@ def _set(mesh: Triangulation, triangle: int, a: int, b: int, site: int, outer: i
 @inlined
 def _rim(mesh: Triangulation, edge: int) -> tuple[int, int, int]:
     """Return the far site of an edge's triangle, and the twins of the two edges that follow."""
-    second = _following(edge)
-    third = _following(second)
+    second = following(edge)
+    third = following(second)
     return i64(mesh.starts[third]), i64(mesh.twins[second]), i64(mesh.twins[third])
 
 
@@ -117,9 +119,9 @@ def insert(mesh: Triangulation, triangle: int, site: int) -> None:
     starts, twins, pending = mesh.starts, mesh.twins, mesh.pending
     edge = 3 * triangle
     for side in range(edge + 1, edge + 3):
-        if _turn(i64(starts[side]), i64(starts[_following(side)]), site) == 0:
+        if turn(i64(starts[side]), i64(starts[following(side)]), site) == 0:
             edge = side
-    a, b, across = i64(starts[edge]), i64(starts[_following(edge)]), i64(twins[edge])
+    a, b, across = i64(starts[edge]), i64(starts[following(edge)]), i64(twins[edge])
     c, beyond_bc, beyond_ca = _rim(mesh, edge)
 
     # The fan's triangles go on the stack in turning order: b c, c a, and then round to b.
@@ -127,7 +129,7 @@ def insert(mesh: Triangulation, triangle: int, site: int) -> None:
     pending[0], pending[1] = triangle, new
     _set(mesh, triangle, b, c, site, beyond_bc)
     _set(mesh, new, c, a, site, beyond_ca)
-    if _turn(a, b, site) != 0:
+    if turn(a, b, site) != 0:
         _set(mesh, new + 1, a, b, site, across)
         pending[2], size = new + 1, 3
     elif across != NONE:
@@ -170,18 +172,33 @@ def _restore(mesh: Triangulation, site: int, size: int) -> None:
             size += 2
 
 
+@inlined
+def flip(mesh: Triangulation, edge: int) -> None:
+    """Replace an edge by the other diagonal of its two triangles, which make a convex shape."""
+    twins, across = mesh.twins, i64(mesh.twins[edge])
+    a, b = i64(mesh.starts[edge]), i64(mesh.starts[across])
+    (c, beyond_bc, beyond_ca), (d, beyond_ad, beyond_db) = _rim(mesh, edge), _rim(mesh, across)
+    near, far = edge // 3, across // 3
+    _set(mesh, near, a, d, c, beyond_ad)
+    _set(mesh, far, d, b, c, beyond_db)
+    _join(twins, 3 * near + 2, beyond_ca)
+    _join(twins, 3 * far + 1, beyond_bc)
+    _join(twins, 3 * near + 1, 3 * far + 2)
+
+
 @lean_kernel
 def insert_all(mesh: Triangulation, sites: Whole) -> None:
     """Add sites, passing over those that are there. Each is found by a walk from the last."""
-    starts, triangle = mesh.starts, i64(0)
+    starts, triangle, dice = mesh.starts, i64(0), 1
     for index in range(len(sites)):
-        site, side, is_new = i64(sites[index]), 0, True
-        while side < 3:
-            edge = 3 * triangle + side
+        site, tried, is_new = i64(sites[index]), 0, True
+        while tried < 3:
+            edge = 3 * triangle + (dice + tried) % 3
             is_new &= starts[edge] != site
-            side += 1
-            if _turn(i64(starts[edge]), i64(starts[_following(edge)]), site) < 0:
-                triangle, side = mesh.twins[edge] // 3, 0
+            tried += 1
+            if turn(i64(starts[edge]), i64(starts[following(edge)]), site) < 0:
+                # With its edges tried in a fixed order, a walk could circle after flips.
+                triangle, tried, dice = mesh.twins[edge] // 3, 0, dice * 48271 % 0x7FFFFFFF
         if is_new:
             insert(mesh, triangle, site)
 

@@ -2,18 +2,30 @@
 
 This is algorithm III of Garland and Heckbert, "Fast polygonal approximation of terrains and height
 fields" (1995). Sweeps with a falling threshold stand in for their heap: the order is nearly the
-same, memory is visited in sequence, and a triangle that changes twice is scanned once.
+same, memory is visited in sequence, and a triangle that changes twice is scanned once. A triangle
+that is nearly good enough is first offered a flip, which costs no vertex.
 """
 
 import math
 
 import numpy as np
 
-from splinepress_stages.export.terrain_mesh.delaunay import STALE, Triangulation, insert, split_site
+from splinepress_stages.export.terrain_mesh.delaunay import (
+    NONE,
+    STALE,
+    Triangulation,
+    flip,
+    following,
+    insert,
+    split_site,
+    turn,
+)
 from splinepress_stages.geometry.arrays import Flags, Floats, Whole
 from splinepress_stages.jit import i64, inlined, kernel, lean_kernel
 
 _FALL = 0.93  # of the threshold, from one sweep to the next
+_NEARLY = 1.3  # tolerances: a triangle with less error may be mended by a flip
+_SLENDEREST = 16  # the length over the height of a triangle that a flip makes
 _LONG = 16  # samples in a row
 _ON_EDGE = 1e-7  # an edge passes a sample exactly, or at least 2**-14 from it
 
@@ -73,7 +85,7 @@ def on_land(heights: Floats, triangles: Whole) -> Flags:
     return marks
 
 
-@inlined
+@lean_kernel
 def _scan(heights: Floats, a: int, b: int, c: int, drift: float, bend: float) -> tuple[float, int]:
     """Return a triangle's largest error off the tile's border, and its site."""
     top, middle, bottom = by_rows(a, b, c)
@@ -110,6 +122,49 @@ def _scan(heights: Floats, a: int, b: int, c: int, drift: float, bend: float) ->
     return (largest + (drift + bend * size * size) * (abs(along) + abs(down))) / abs(area), site
 
 
+@inlined
+def _is_stout(a: int, b: int, c: int) -> bool:
+    """Return whether a triangle turns the right way, and is no sliver."""
+    (ax, ay), (bx, by), (cx, cy) = split_site(a), split_site(b), split_site(c)
+    longest = max(
+        (ax - bx) ** 2 + (ay - by) ** 2,
+        (bx - cx) ** 2 + (by - cy) ** 2,
+        (cx - ax) ** 2 + (cy - ay) ** 2,
+    )
+    return _SLENDEREST * turn(a, b, c) >= longest
+
+
+@inlined
+def _mend_by_flip(
+    mesh: Triangulation,
+    triangle: int,
+    heights: Floats,
+    has_voids: bool,
+    tolerance: float,
+    drift: float,
+    bend: float,
+) -> bool:
+    """Flip one of a triangle's edges, if that leaves two triangles within the tolerance."""
+    starts = mesh.starts
+    for edge in range(3 * triangle, 3 * triangle + 3):
+        across = i64(mesh.twins[edge])
+        if across == NONE:
+            continue
+        a, b = i64(starts[edge]), i64(starts[across])
+        c, d = i64(starts[following(following(edge))]), i64(starts[following(following(across))])
+        if (
+            _is_stout(a, d, c)
+            and _is_stout(d, b, c)
+            and (not has_voids or _is_land(heights, b, a, d))
+            and _scan(heights, a, d, c, drift, bend)[0] <= tolerance
+            and _scan(heights, d, b, c, drift, bend)[0] <= tolerance
+        ):
+            flip(mesh, edge)
+            mesh.errors[triangle] = mesh.errors[across // 3] = 0
+            return True
+    return False
+
+
 @lean_kernel
 def refine(
     mesh: Triangulation,
@@ -142,7 +197,10 @@ def refine(
             return
         threshold = _FALL * min(threshold, largest)
         for triangle in range(count):
-            if errors[triangle] > threshold:
+            if errors[triangle] > threshold and not (
+                errors[triangle] < _NEARLY
+                and _mend_by_flip(mesh, triangle, heights, has_voids, tolerance, drift, bend)
+            ):
                 insert(mesh, triangle, i64(worst[triangle]))
 
 

@@ -10,7 +10,7 @@ from splinepress_stages.export.mesh import Rounding
 from splinepress_stages.geometry.arrays import Array, Floats
 from splinepress_stages.geometry.grid import LONGEST_SIDE
 
-_PROBES = 33  # each way
+_PROBES = 17  # each way
 _MOST_SAG = 0.02  # cells between a straight edge and the curved grid line that it stands for
 
 

@@ -37,7 +37,7 @@ def choose_seeds(
 
 def sites_of(marks: Flags) -> Whole:
     """List the marked sites from sparse to dense, which keeps both walks and flips few."""
-    rows, columns = np.nonzero(marks)
+    rows, columns = divmod(np.flatnonzero(marks), marks.shape[1])
     spacing = (rows | columns) & -(rows | columns)
     return (rows << 16 | columns)[np.argsort(-spacing, kind="stable")].astype(np.int32)
 

@@ -95,7 +95,9 @@ class Mesher:
         """Keep back what a sideways shift may add, since a border cannot be refined later."""
         layout = self.layout
         shift = layout.drift + layout.bend * min(layout.step, strip.shape[1]) ** 2
-        rise = sum(np.nan_to_num(np.abs(np.diff(strip, axis=axis))).max() for axis in (0, 1))
+        rise = sum(
+            np.fmax.reduce(np.abs(np.diff(strip, axis=axis)).ravel(), initial=0) for axis in (0, 1)
+        )
         return float(max(self._tolerance - 2 * shift * (rise + (self.error or 0)), 0))
 
     def _surface(self, mesh: Triangulation, tile: Window, heights: Floats) -> Piece:
@@ -103,7 +105,7 @@ class Mesher:
         layout, has_voids = self.layout, bool(np.isnan(heights).any())
         rows, columns = np.ogrid[tile.slices]
         x, y = layout.frame.place(columns, rows)
-        z = heights * self.exaggeration
+        z = heights if self.exaggeration == 1 else heights * self.exaggeration
         bound = np.finfo(np.float64).max if self.error is None else self.error
         bound = bound or _NOISE * np.nan_to_num(np.abs(heights)).max()
         for repair in range(_REPAIRS):
@@ -116,14 +118,13 @@ class Mesher:
             errors = measure(
                 x, y, z, sites, points, triangles, layout.sense, layout.drift, layout.bend
             )
-            errors /= self.exaggeration
-            if (error := float(errors.max())) <= bound:
+            if (error := float(errors.max()) / self.exaggeration) <= bound:
                 names = names_of(at[1] + tile.column, at[0] + tile.row)
                 return Piece(
                     tile, names, points, triangles[:, :: int(layout.sense)], None, max(error, 0)
                 )
             # A sample that is a vertex already, or on the border, is helped by its neighbours.
-            wanted = grown(errors > bound, repair // 2)
+            wanted = grown(errors / self.exaggeration > bound, repair // 2)
             insert_all(mesh, sites_of(np.pad((wanted & ~np.isnan(z))[1:-1, 1:-1], 1)))
         raise self._refusal(error)
 
