@@ -1,6 +1,6 @@
 """`prewavelet` beside Draco at the same measured two-sided distance.
 
-With --large: only ten times the bunny's faces, and Draco after decimation at the tighter bound.
+With --large: instead, ten times the bunny's faces, and Draco after decimation.
 """
 
 import sys
@@ -70,7 +70,8 @@ def fewest_bits(surface, original, bound):
         blob = draco(surface, bits)
         back = DracoPy.decode(blob)
         back = Surface(back.points, back.faces)
-        is_hopeful = original.closest(back.points).distances.max() <= bound
+        some = (back.points[::stride] for stride in (64, 1))
+        is_hopeful = all(original.closest(points).distances.max() <= bound for points in some)
         if is_hopeful and surface_distance(original, back, bound) <= bound:
             return bits, len(blob)
     raise RuntimeError("Draco does not meet the bound")
@@ -113,10 +114,9 @@ def sizes():
             bound = bound_for(mesh, share)
             blob = encode(mesh, bound)
             bits, size = fewest_bits(original, original, bound)
-            thinned = decimated_draco(original, bound) if share == LOOSE else "--large"
-            rows.append((name, f"{share:.2%}", len(blob), size, bits, len(blob) / size, thinned))
+            rows.append((name, f"{share:.2%}", len(blob), size, bits, len(blob) / size))
             checks.append(check(f"{name} at {share:.2%}", mesh, bound, blob))
-    header = ["mesh", "bound", "bytes", "Draco", "bits", "ratio", "Draco after decimation"]
+    header = ["mesh", "bound", "bytes", "Draco", "bits", "ratio"]
     table("Meshes: bytes", header, rows)
     target("worst ratio to Draco at 0.2%", max(row[5] for row in rows[::2]), at_most=0.5)
     target("worst ratio to Draco at 0.05%", max(row[5] for row in rows[1::2]), at_most=1.0)
@@ -180,19 +180,20 @@ def scaling(name=BUNNY):
     target("its peak memory in GB", rows[1][3] / 1000, at_most=4)
 
 
-def tight_decimation():
+def decimation():
     rows = []
     for name in DENSE:
         mesh = geometry_of(data("meshes", name))
-        rows.append((name, decimated_draco(surface_of(mesh), bound_for(mesh, TIGHT))))
-    table("Draco after decimation at 0.05%", ["mesh", "bytes"], rows)
+        bounds = (bound_for(mesh, share) for share in (LOOSE, TIGHT))
+        rows.append((name, *(decimated_draco(surface_of(mesh), bound) for bound in bounds)))
+    table("Draco after decimation: bytes", ["mesh", "0.2%", "0.05%"], rows)
 
 
 if __name__ == "__main__":
     machine()
     if "--large" in sys.argv:
         scaling()
-        tight_decimation()
+        decimation()
     else:
         checks, bits = sizes()
         bounds(checks)

@@ -129,7 +129,7 @@ def _keeps_shape(mesh: Patient, a: int, b: int, to: Vector, fan: Integers) -> bo
 def _rehome(
     mesh: Patient, a: int, b: int, to: Vector, fan: Integers, staying: int, moves: Integers
 ) -> int:
-    """Find each of the fan's samples a triangle that stays. Return how many, or -1 if one has none."""
+    """Give each of the fan's samples a triangle that stays; return how many, or -1 on failure."""
     count = 0
     for index in range(len(fan) - 1, -1, -1):
         sample = mesh.first[fan[index]]

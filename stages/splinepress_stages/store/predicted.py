@@ -10,7 +10,7 @@ from splinepress_stages.jit import inlined, lean_kernel
 from splinepress_stages.store import fields
 from splinepress_stages.store.integers import MOST_VALUES, pack_integers, unpack_integers
 
-# How floats become integers: 0 to _MOST_DECIMALS decimal places, or the bits of a narrow or full type.
+# How floats become integers: by up to 15 decimal places, or by their bits, as float32 or in full.
 _MOST_DECIMALS, _SINGLE_BITS, _OWN_BITS = 15, 16, 17
 
 

@@ -63,7 +63,7 @@ class Fitter:
         return cls(original, original.points[met[np.sort(np.unique(met, return_index=True)[1])]])
 
     def pulls(self, layer: Layer, near: Flags | None = None) -> Pulls:
-        """Pair each sample with the mesh, and the mesh's corners, sides and faces with the original.
+        """Pair samples with the mesh, and its corners, sides and faces with the original.
 
         Only pulls on the faces that are `near` are wanted.
         """

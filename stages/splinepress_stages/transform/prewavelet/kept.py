@@ -1,7 +1,6 @@
 """A mesh with its own connectivity, each vertex within the bound of where it was."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from splinepress_stages.transform.prewavelet.header import OWN_CONNECTIVITY, Mes
 from splinepress_stages.transform.prewavelet.layer import Layer, Refinement
 from splinepress_stages.transform.prewavelet.order import write_order
 from splinepress_stages.transform.prewavelet.parts import read_parts, write_parts
-from splinepress_stages.transform.prewavelet.streams import Coded
+from splinepress_stages.transform.prewavelet.streams import Coded, size_of
 from splinepress_stages.transform.protocol import Chunk
 
 COARSE_MARGIN = 0.03  # of the distance that is stated for a coarser level
@@ -78,11 +77,6 @@ def code_levels(
         mend = streams.write_mend(np.zeros(0, bool), layer, wanted, lattice)
         tries.append(streams.with_mends(levels, [mend]))
     return min(tries, key=size_of), order
-
-
-def size_of(levels: Sequence[Coded]) -> int:
-    """Count the bytes of some levels."""
-    return sum(len(level.data) for level in levels)
 
 
 def vertex_arrays(mesh: Mesh, header: MeshHeader) -> tuple[Floats, list[Array]]:

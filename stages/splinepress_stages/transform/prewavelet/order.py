@@ -35,7 +35,7 @@ def write_order(mesh: Mesh, order: Integers, triangles: Integers) -> bytes:
 
 
 def listed_triangles(mesh: Mesh, triangles: Integers) -> Integers:
-    """Return the triangles to code: a mesh's surface, and its triangles that lie inside a volume."""
+    """Return the triangles to code: a mesh's surface, and those listed inside its volume."""
     own = [cells.points for cells in mesh.cells if cells.type == "triangle"]
     if not own or all(cells.dimension < 3 for cells in mesh.cells):
         return triangles

@@ -12,9 +12,10 @@ from splinepress_stages.refine.triangulation import Triangulation, components
 from splinepress_stages.threshold.closest import Surface
 from splinepress_stages.threshold.distance import MARGIN, surface_distance
 from splinepress_stages.transform.prewavelet.header import OWN_CONNECTIVITY, REMESHED
-from splinepress_stages.transform.prewavelet.kept import COARSE_MARGIN, code_levels, shifts, size_of
+from splinepress_stages.transform.prewavelet.kept import COARSE_MARGIN, code_levels, shifts
 from splinepress_stages.transform.prewavelet.parts import write_parts
 from splinepress_stages.transform.prewavelet.remesh import remesh
+from splinepress_stages.transform.prewavelet.streams import size_of
 from splinepress_stages.transform.protocol import Chunk
 
 _FEWEST_TRIANGLES = 100  # smaller components share one chunk, and are not remeshed
@@ -68,11 +69,10 @@ def encode_piece(
     points, triangles, colours, may_remesh = pieces[index]
     original = Surface(points, triangles)
     kept, order = code_levels(points, Subdivision.none(triangles), limit, in_space=True)
-    levels = remesh(original, limit, most_levels) if may_remesh else []
-    pays = bool(levels) and size_of(levels) < size_of(kept)
+    levels = remesh(original, limit, most_levels, size_of(kept)) if may_remesh else []
     surfaces = [Surface(level.layer.values, level.layer.triangles) for level in levels[::-1]]
     # Mending measured piecemeal; what is promised rests on one measurement of the whole.
-    errors = [surface_distance(original, surfaces[0], limit / 64) if pays else math.inf]
+    errors = [surface_distance(original, surfaces[0], limit / 64) if levels else math.inf]
     if errors[0] > limit * (1 + MARGIN):
         parts = write_parts(OWN_CONNECTIVITY, kept, [] if colours is None else [colours[order]])
         error = float(shifts(kept[0].layer.values, points[order], in_space=True).max())

@@ -1,5 +1,7 @@
 """A surface as a decimated base, refined where it must be, fitted, decomposed and mended."""
 
+import math
+
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Floats
@@ -11,7 +13,7 @@ from splinepress_stages.transform.prewavelet import streams
 from splinepress_stages.transform.prewavelet.fit import Fitter, relaxed
 from splinepress_stages.transform.prewavelet.layer import Layer, Refinement
 from splinepress_stages.transform.prewavelet.shape import edges_to_split, unfolded, untangled
-from splinepress_stages.transform.prewavelet.streams import Coded
+from splinepress_stages.transform.prewavelet.streams import Coded, size_of
 
 # Lengths are in units of the bound.
 _BASE_TOLERANCES = (1.5, 1.2, 0.6)  # tried in turn, until one leads to a mesh within the bound
@@ -31,10 +33,12 @@ _STILL_MENDS = 2  # the first ones only move vertices
 _CAREFUL_MENDS = 8  # later ones may turn triangles over, and must gain ground
 
 
-def remesh(original: Surface, limit: float, most_levels: int) -> list[Coded]:
+def remesh(
+    original: Surface, limit: float, most_levels: int, budget: float = math.inf
+) -> list[Coded]:
     """Return the levels, coarsest first, of a mesh that is within a limit of a surface.
 
-    There are none if no such mesh with fewer triangles is found.
+    There are none if no such mesh is found that takes fewer bytes than `budget`.
     """
     mesh = Triangulation.of(original.triangles, len(original.points))
     shares = np.ones(mesh.vertices)
@@ -49,9 +53,12 @@ def remesh(original: Surface, limit: float, most_levels: int) -> list[Coded]:
         layers, refinements = _refine(base, fitter, limit, most_levels)
         steps = [_BASE_STEP * limit] + [_DETAIL_STEP * limit] * len(refinements)
         levels = streams.write_levels(connectivity, walk, layers, refinements, steps)
+        if size_of(levels) >= budget:
+            break
         mends, failures = _mend(levels[-1].layer, fitter, limit)
         if not len(failures):
-            return streams.with_mends(levels, mends)
+            levels = streams.with_mends(levels, mends)
+            return levels if size_of(levels) < budget else []
         places = Surface(failures, np.repeat(np.arange(len(failures))[:, None], 3, axis=1))
         is_near = places.closest(original.points).distances < _TIGHTER_REACH * limit
         is_near[original.triangles[original.closest(failures).faces]] = True

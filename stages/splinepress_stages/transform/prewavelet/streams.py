@@ -35,6 +35,11 @@ class Coded(NamedTuple):
     coefficients: int
 
 
+def size_of(levels: Sequence[Coded]) -> int:
+    """Count the bytes of some levels."""
+    return sum(len(level.data) for level in levels)
+
+
 def write_base(
     connectivity: bytes, walk: Walk, values: Floats, step: float, in_space: bool
 ) -> Coded:
