@@ -143,7 +143,7 @@ def _shape(
 def _relief_shell(
     relief: Relief, resolution: float | None, bound: float | None, runner: Runner
 ) -> tuple[Shell, float]:
-    """Mesh a grid or points; the error is that of the values, at the footprint's samples."""
+    """Mesh a grid or points; the error is that of the values, not of the flat facets."""
     if len(relief.samples.bands) - sum(band.hides for band in relief.samples.bands) > 1:
         runner.note("the surface is that of its first band; the others are left out")
     usual = max(180 / relief.samples.height, _FINEST_BY_DEFAULT)

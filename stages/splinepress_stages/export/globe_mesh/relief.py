@@ -31,8 +31,8 @@ class Shell(NamedTuple):
 class Misses(NamedTuple):
     """For each triangle of a shell."""
 
-    errors: Floats  # the largest, at any sample in it
-    places: Floats  # the longitude and latitude of that sample
+    errors: Floats  # the largest found in it
+    places: Floats  # the longitude and latitude of that
     hollow: Flags  # whether it holds a missing sample
 
 
@@ -49,9 +49,12 @@ class Relief:
         return Shell(directions, triangles, self.surface.at(*places_of(directions), filled=True))
 
     def misses(self, shell: Shell, runner: Runner) -> Misses:
-        """Compare the values, linear across each triangle, with the surface at every sample."""
+        """Compare the values, linear across each triangle, with the surface.
+
+        That is done at every sample, and at the middle of every triangle and edge.
+        """
         count, tiles = len(shell.triangles), Tiling(self.samples.shape, _TILE)
-        total = Misses(np.zeros(count), np.zeros((count, 2)), np.zeros(count, bool))
+        total = self._misses_between(shell)
         task, memory = partial(self._misses_in, shell), 200 * tiles.largest + 400 * count
         for errors, places, hollow in runner.map(task, tiles, label="measure", memory=memory):
             worse = errors > total.errors
@@ -60,7 +63,7 @@ class Relief:
         return total
 
     def refined(self, shell: Shell, bound: float, runner: Runner) -> tuple[Shell, Misses]:
-        """Add the worst sample of every triangle past a bound, until there is none."""
+        """Add the worst place of every triangle past a bound, until there is none."""
         for _ in range(_MOST_ROUNDS):
             misses = self.misses(shell, runner)
             added = directions_of(*misses.places[misses.errors > bound].T)
@@ -73,6 +76,21 @@ class Relief:
             f"no mesh of up to {MOST_POINTS:,} points comes within {bound:.3g} of it; raise "
             "mesh_error, or take a coarser level"
         )
+
+    def _misses_between(self, shell: Shell) -> Misses:
+        count = len(shell.triangles)
+        misses = Misses(np.zeros(count), np.zeros((count, 2)), np.zeros(count, bool))
+        for corners in ([0, 1, 2], [0, 1], [1, 2], [2, 0]):
+            ends = shell.triangles[:, corners]
+            # Two triangles run along an edge in opposite directions; one of them is enough.
+            own = np.flatnonzero((ends[:, 0] < ends[:, 1]) | (len(corners) == 3))
+            places = places_of(shell.directions[ends[own]].sum(axis=1))
+            meshed = shell.values[ends[own]].mean(axis=1)
+            gaps = np.abs(meshed - self.surface.at(*places, filled=self.filled))
+            worse = gaps > misses.errors[own]
+            misses.errors[own[worse]] = gaps[worse]
+            misses.places[own[worse]] = np.transpose(places)[worse]
+        return misses
 
     def _misses_in(self, shell: Shell, window: Window) -> Misses:
         x, y = axes_of(self.samples, window)

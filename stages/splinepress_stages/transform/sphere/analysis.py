@@ -8,9 +8,9 @@ import numpy as np
 from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.geometry.grid import Grid
 from splinepress_stages.geometry.windows import Window
+from splinepress_stages.operators.filling import filled
 from splinepress_stages.operators.sphere import POLE_ROWS
 from splinepress_stages.runner import Runner
-from splinepress_stages.operators.filling import filled
 from splinepress_stages.transform.sheet import Sheet
 from splinepress_stages.transform.sphere.patch import Pole, Source
 from splinepress_stages.transform.sphere.strips import picked, sweep
