@@ -12,10 +12,10 @@ from splinepress_stages.export.mesh.writing import Writing, renamed, write_rows
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import Cells, Mesh
 from splinepress_stages.geometry.mesh_record import Record, split_columns
-from splinepress_stages.ingest.mesh.ply import COLUMNS, TYPES
+from splinepress_stages.ingest.mesh.ply import COLUMNS, EDGE_ENDS, TYPES
 
 _TYPE_NAMES = {np.dtype(code): name for name, code in reversed(TYPES.items())}
-_RESERVED = ("x", "y", "z", "vertex_indices", "vertex1", "vertex2", "texcoord")
+_RESERVED = ("x", "y", "z", "vertex_indices", *EDGE_ENDS, "texcoord")
 
 # Rows with the same length of list: a column for each property, or a matrix for a list.
 Table = dict[str, Array]
@@ -35,6 +35,10 @@ def write_ply(mesh: Mesh, path: Path, writing: Writing) -> None:
         "face": _tables(mesh, 2, names),
         "edge": _tables(mesh, 1, names),
     }
+    if elements["face"] and elements["edge"] and len(elements["edge"][0]) > 2:
+        # trimesh cannot read the faces of a file whose edges have data.
+        elements["edge_data"] = elements["edge"]
+        elements["edge"] = [{end: t.pop(end) for end in EDGE_ENDS} for t in elements["edge_data"]]
     form = "ascii" if writing.options.text else "binary_little_endian"
     header = f"ply\nformat {form} 1.0\n{writing.record(mesh).lines('comment ')}"
     counters = {}
@@ -74,7 +78,7 @@ def _columns(data: Mapping[str, Array]) -> Table:
 def _tables(mesh: Mesh, dimension: int, names: Mapping[str, str]) -> list[Table]:
     def indices(cells: Cells) -> Table:
         points = cells.points.astype(np.int32)
-        ends = {"vertex1": points[:, 0], "vertex2": points[:, 1]}
+        ends = dict(zip(EDGE_ENDS, points.T, strict=False))
         return ends if dimension == 1 else {"vertex_indices": points}
 
     part = replace(mesh, cells=tuple(c for c in mesh.cells if c.dimension == dimension))

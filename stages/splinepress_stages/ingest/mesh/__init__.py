@@ -27,13 +27,14 @@ _FORMATS = {
     ".stl": ("STL", "stl.read_stl"),
     ".off": ("OFF", "off.read_off"),
     ".3mf": ("3MF", "threemf.read_3mf"),
-    ".vtk": ("VTK", "library.read_vtk"),
+    ".vtk": ("VTK", "vtk.read_vtk"),
     ".vtu": ("VTU", "library.read_vtu"),
     ".msh": ("Gmsh", "gmsh.read_gmsh"),
+    ".mesh": ("Medit", "medit.read_medit"),
+    ".meshb": ("Medit", "library.read_binary_medit"),
     ".inp": ("Abaqus", "abaqus.read_abaqus"),
     **dict.fromkeys(_GLTF, ("glTF", "gltf.read_gltf")),
     **dict.fromkeys((".xdmf", ".xmf"), ("XDMF", "library.read_xdmf")),
-    **dict.fromkeys((".mesh", ".meshb"), ("Medit", "library.read_medit")),
     **dict.fromkeys((".nas", ".bdf"), ("Nastran", "nastran.read_nastran")),
 }
 _RECORD_BYTES = 1 << 20  # comments are looked for this far from either end

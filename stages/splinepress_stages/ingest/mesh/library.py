@@ -1,9 +1,9 @@
-"""The formats that meshio reads, and the guards that it needs: VTK, VTU, XDMF and Medit."""
+"""What meshio reads, with the guards that it needs: VTU, XDMF, binary Medit and VTK's grids."""
 
 import io
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -20,6 +20,7 @@ from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh, face_type
 from splinepress_stages.geometry.mesh_record import PER_CORNER, join_columns
 from splinepress_stages.geometry.mesh_shapes import size_of
+from splinepress_stages.ingest.mesh.medit import REFERENCE
 from splinepress_stages.ingest.mesh.parsing import (
     as_colours,
     cut_short,
@@ -29,12 +30,12 @@ from splinepress_stages.ingest.mesh.parsing import (
 )
 
 _POINT_NAMES = {
-    "medit:ref": "reference",
     "Normals": "normal",
     "TCoords": "uv",
     "RGB": "colour",
     "RGBA": "colour",
 }
+_MARKUP = re.compile(r"\[/?(yellow|bold)\]|Warning:")
 _warnings: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
@@ -47,7 +48,7 @@ def _meshio() -> Any:
     def listening_console(**options: Any) -> Any:
         if (heard := _warnings.get()) is None:
             return console(**options)
-        return SimpleNamespace(print=lambda text, **_: heard.append(text.rpartition("]")[2]))
+        return SimpleNamespace(print=lambda text, **_: heard.append(_MARKUP.sub("", text)))
 
     # It prints its warnings, and redirecting stderr would also silence every other thread.
     meshio._common.Console = listening_console
@@ -82,61 +83,36 @@ class _Finite(io.BufferedReader):
         return line
 
 
-def _ends(path: Path) -> tuple[bytes, bytes]:
-    with path.open("rb") as file:
-        head = file.read(4096)
-        file.seek(max(0, path.stat().st_size - (1 << 16)))
-        return head, file.read()
-
-
 @contextmanager
-def _as_utf8(path: Path, is_text: bool) -> Iterator[Path]:
-    """Yield the file, or for text in another encoding or with other line ends, a plain copy."""
-    if not is_text or (text := text_of(path)) == path.read_bytes():
-        yield path
-        return
+def _copy_of(content: bytes) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, f"plain{path.suffix.lower()}")
-        copy.write_bytes(re.sub(rb"^<\?xml[^>]*>", b"", text))
-        yield copy
+        (copy := Path(folder, "copy")).write_bytes(content)
+        yield str(copy)
 
 
-def read_vtk(path: Path) -> Mesh:
-    """Read VTK's legacy format."""
-    head = _ends(path)[0]
-    with _as_utf8(path, not re.search(rb"(?i)\nBINARY\s", head)) as plain:
-        head = _ends(plain)[0]
-        if not head.lower().startswith(b"# vtk datafile"):
-            raise InputError("it does not begin as a VTK file does; check its extension")
-        if re.search(rb"(?i)\nDATASET\s+POLYDATA", head):
-            from splinepress_stages.ingest.mesh.polydata import read_polydata
-
-            return with_known_names(read_polydata(plain.read_bytes()))
-        with quiet_meshio() as (meshio, heard), _Finite(io.FileIO(plain)) as file:
-            is_new = file.readline().split()[-1].startswith(b"5")
-            # meshio decodes the title, which may be in any encoding.
-            file.seek(file.tell() + len(file.readline()) - 1)
-            module = meshio.vtk._vtk_51 if is_new else meshio.vtk._vtk_42
-            mesh = _converted(module.read(file), heard)
-        with mapped(plain) as data:
-            at = data.rfind(b"CELL_TYPES ")
-            declared = int(data[at : at + 40].split()[1]) if at > 0 else 0
-    if sum(map(len, mesh.cells)) < declared and not heard:
-        raise cut_short("inside its cells")
-    return mesh
+def read_vtk_grid(body: bytes) -> Mesh:
+    """Read a structured grid from all that follows the title of a legacy VTK file."""
+    with (
+        _copy_of(b"title\n" + body) as copy,
+        quiet_meshio() as (meshio, heard),
+        _Finite(io.FileIO(copy)) as file,
+    ):
+        return _converted(meshio.vtk._vtk_42.read(file), heard)
 
 
 def read_vtu(path: Path) -> Mesh:
     """Read VTK's XML format for unstructured grids."""
-    head, tail = _ends(path)
-    if b"<VTKFile" in head and b"</VTKFile>" not in tail:
-        raise cut_short("before </VTKFile>")
     with mapped(path) as data:
+        ends = data[:4096] + data[-4096:]
+        if b"<VTKFile" in ends and b"</VTKFile>" not in ends:
+            raise cut_short("before </VTKFile>")
         if data.find(b"<Piece ") != data.rfind(b"<Piece "):  # meshio would keep only the last
             raise InputError("it has several pieces; merge them, as with ParaView's Clean to Grid")
-    is_text = b"</AppendedData>" not in tail and not (head.isascii() and tail.isascii())
-    with _as_utf8(path, is_text) as plain, quiet_meshio() as (meshio, heard):
-        return _converted(meshio.vtu.read(str(plain)), heard)
+    with quiet_meshio() as (meshio, heard):
+        if ends.isascii() or b"</AppendedData>" in ends:
+            return _converted(meshio.vtu.read(str(path)), heard)
+        with _copy_of(re.sub(rb"^<\?xml[^>]*>", b"", text_of(path))) as copy:
+            return _converted(meshio.vtu.read(copy), heard)
 
 
 def xdmf_files(path: Path) -> list[Path]:
@@ -177,41 +153,26 @@ def _mixed_cells(values: Array) -> list[Any]:
     return blocks
 
 
-def read_medit(path: Path) -> Mesh:
-    """Read the text or the binary format."""
-    with quiet_meshio() as (meshio, heard):
-        if path.suffix.lower() == ".meshb":
-            with path.open("rb") as file:
-                read = meshio.medit._medit.read_binary_buffer(file)
-            if any("End-of-file" in warning for warning in heard):
-                raise cut_short("before its end mark")
-        else:
-            text = re.sub(rb"#[^\n]*", b"", text_of(path))
-            if not text.lstrip().startswith(b"MeshVersionFormatted"):
-                raise InputError("it does not begin as a Medit file does; check its extension")
-            if not text.rstrip().endswith(b"End"):
-                raise cut_short("before End")
-            # meshio reads version 1 in float32, and wants each count on a line of its own.
-            text = re.sub(rb"MeshVersionFormatted\s+\d", b"MeshVersionFormatted 2", text, count=1)
-            with tempfile.TemporaryFile("w+", encoding="utf-8") as copy:
-                copy.write(re.sub(rb"(?<=[san])\s+(\d+)[ \t]*\n", rb"\n\1\n", text).decode())
-                copy.seek(0)
-                read = meshio.medit._medit.read_ascii_buffer(copy)
-    if not np.any(read.point_data.get("medit:ref")):
-        read.point_data.pop("medit:ref", None)
+def read_binary_medit(path: Path) -> Mesh:
+    """Read the points and cells, with their references."""
+    with quiet_meshio() as (meshio, heard), path.open("rb") as file:
+        read = meshio.medit._medit.read_binary_buffer(file)
+    if any("End-of-file" in warning for warning in heard):
+        raise cut_short("before its end mark")
+    if np.any(references := read.point_data.pop("medit:ref", None)):
+        read.point_data[REFERENCE] = references
+    if any(map(np.any, references := read.cell_data.pop("medit:ref"))):
+        read.cell_data[GROUP] = references
     return _converted(read, heard)
 
 
 def _converted(read: Any, heard: list[str]) -> Mesh:
     losses = [f"not all of it is read ({warning.strip().rstrip('.')})" for warning in heard]
     losses += [f"its field data {name!r} is dropped" for name in read.field_data]
-    cell_data = dict(read.cell_data)
-    if any(map(np.any, references := cell_data.pop("medit:ref", ()))):
-        cell_data[GROUP] = references
     blocks = []
     for index, cells in enumerate(read.cells):
         if len(cells) and not cells.type.startswith("polyhedron"):
-            data = {name: values[index] for name, values in cell_data.items()}
+            data = {name: values[index] for name, values in read.cell_data.items()}
             blocks.append(Cells(cells.type, cells.data, plain_data(data, cells.data.shape[1])))
         elif len(cells):
             raise InputError("its polyhedra cannot be read; export them as tetrahedra")
@@ -219,7 +180,7 @@ def _converted(read: Any, heard: list[str]) -> Mesh:
     return with_known_names(mesh)
 
 
-def plain_data(data: dict[str, Array], corners: int = 0) -> dict[str, Array]:
+def plain_data(data: Mapping[str, Array], corners: int = 0) -> dict[str, Array]:
     """Return scalars as vectors, and undo what splinepress does to fit data into these formats."""
     rows = {name: values.reshape(len(values), -1) for name, values in data.items() if len(values)}
     plain = join_columns({name: v[:, 0] if v.shape[1] == 1 else v for name, v in rows.items()})

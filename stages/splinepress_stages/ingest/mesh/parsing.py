@@ -74,7 +74,7 @@ def numbers(text: bytes, what: str, dtype: type = np.float64, count: int | None 
 
 
 def _blame(text: bytes, what: str, dtype: type) -> NoReturn:
-    is_whole = np.dtype(dtype).kind == "i"
+    is_whole = np.dtype(dtype).kind in "iu"
     number = rb"\d+" if is_whole else rb"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf|infinity)"
     found = re.search(rb"(?i)(?<!\S)(?![-+]?" + number + rb"(?!\S))\S+", text)
     word = repr(found[0][:30].decode(errors="replace")) if found else "something else"

@@ -45,6 +45,7 @@ COLUMNS = {
     "normal": (("nx", "ny", "nz"),),
     "uv": (("s", "t"), ("u", "v"), ("texture_u", "texture_v")),
 }
+EDGE_ENDS = ("vertex1", "vertex2")
 _ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 
 
@@ -81,9 +82,11 @@ def read_ply(path: Path) -> Mesh:
         points[:, axis] = vertices.columns.pop(name, 0)
     losses += [f"its list {name!r} on vertices is dropped" for name in vertices.lists]
     blocks = _faces(named.pop("face"), losses) if "face" in named else []
-    if "edge" in named and {"vertex1", "vertex2"} <= set(named["edge"].columns):
+    if "edge" in named and set(EDGE_ENDS) <= set(named["edge"].columns):
         columns = named.pop("edge").columns
-        ends = np.stack([columns.pop("vertex1"), columns.pop("vertex2")], axis=1)
+        ends = np.stack([columns.pop(end) for end in EDGE_ENDS], axis=1)
+        if "edge_data" in named and named["edge_data"].count == len(ends):
+            columns |= named.pop("edge_data").columns
         blocks.append(Cells("line", whole(ends, "edges"), _data(columns)))
     losses += [f"its element {name!r} is dropped" for name in named]
     return Mesh(points, tuple(blocks), _data(vertices.columns), losses=tuple(losses))

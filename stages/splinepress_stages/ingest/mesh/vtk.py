@@ -1,19 +1,29 @@
-"""Surfaces in VTK's legacy POLYDATA format, which meshio does not read."""
+"""VTK's legacy format. meshio reads neither its POLYDATA nor its colours and normals."""
 
 import re
+from itertools import pairwise
+from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array, Integers
-from splinepress_stages.geometry.mesh import Mesh
+from splinepress_stages.geometry.mesh import Cells, Mesh, dimension_of, face_type
+from splinepress_stages.geometry.mesh_shapes import size_of
+from splinepress_stages.ingest.mesh.library import (
+    plain_data,
+    quiet_meshio,
+    read_vtk_grid,
+    with_known_names,
+)
 from splinepress_stages.ingest.mesh.parsing import (
     chain_pieces,
     cut_short,
     face_blocks,
     numbers,
     spans,
+    text_of,
     whole,
     word_starts,
 )
@@ -29,6 +39,11 @@ _TYPES = {
     "long": "i8",
     "unsigned_long": "u8",
     "vtkidtype": "i4",
+    "vtktypeint8": "i1",
+    "vtktypeuint8": "u1",
+    "vtktypeint16": "i2",
+    "vtktypeuint16": "u2",
+    "vtktypeuint32": "u4",
     "vtktypeint32": "i4",
     "vtktypeint64": "i8",
     "vtktypeuint64": "u8",
@@ -38,6 +53,13 @@ _TYPES = {
 # The sections of cells, in the order in which their data comes, and the points of each piece.
 _SECTIONS = {"VERTICES": 1, "LINES": 2, "POLYGONS": 0, "TRIANGLE_STRIPS": 3}
 _WIDTHS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
+# The types whose corners come in another order than those of a quad, hexahedron or wedge here.
+_REORDERED = {
+    8: ("quad", [0, 1, 3, 2]),
+    11: ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
+    13: ("wedge", [0, 2, 1, 3, 5, 4]),
+}
+_CHAINS = {2: 1, 4: 2, 6: 3}  # the types that are chains, and the points of each piece
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
 _BLANK_LINE = re.compile(rb"\n\r?\n|$")
 
@@ -45,8 +67,8 @@ _BLANK_LINE = re.compile(rb"\n\r?\n|$")
 class _Cursor:
     """A place in a file of header lines, each followed by numbers."""
 
-    def __init__(self, data: bytes) -> None:
-        self.data, self.at = data, data.index(b"\n", data.index(b"\n") + 1)
+    def __init__(self, data: bytes, at: int) -> None:
+        self.data, self.at = data, at
         self.is_binary = self.words()[0].upper() == "BINARY"
         self.starts = word_starts(b"" if self.is_binary else data)
 
@@ -72,8 +94,11 @@ class _Cursor:
         if count < 0 or last > len(self.starts):
             raise cut_short("inside a section")
         self.at = int(self.starts[last]) if last < len(self.starts) else len(self.data)
-        values = numbers(self.data[start : self.at], "sections", count=count)
-        return values if dtype.kind == "f" else whole(values, "sections").astype(dtype)
+        text = self.data[start : self.at]
+        if dtype.kind == "f":  # text may well have more digits than its type
+            return numbers(text, "sections", np.float64, count)
+        values = numbers(text, "sections", np.uint64 if dtype == np.uint64 else np.int64, count)
+        return values.astype(dtype) if np.array_equal(values.astype(dtype), values) else values
 
     def rows(self, count: int, width: int, kind: str) -> Array:
         values = self.values(count * width, kind)
@@ -85,42 +110,60 @@ class _Cursor:
             sizes = np.diff(whole(self.values(count, self.words()[1]), "offsets"))
             indices = whole(self.values(size, self.words()[1]), "cells")
         else:
-            from splinepress_stages.ingest.mesh.ragged import locate
-
-            units = self.values(size, "int").astype(np.float64)
-            starts, counts, end = locate(units, min(count, size), [(1, 1)])
-            if end != size:
-                raise cut_short("inside its cells")
-            sizes, indices = counts[0], whole(units[spans(starts[0], counts[0])], "cells")
+            indices, sizes = _counted(self.values(size, "int"), count)
         if sizes.sum() != len(indices) or (sizes < 0).any():
             raise InputError("its offsets do not match its cells; export it again")
         return indices, sizes
 
 
-def read_polydata(content: bytes) -> Mesh:
-    """Read vertices, lines, polygons and strips, with their data."""
-    cursor, points, cells, losses = _Cursor(content), np.empty((0, 3)), {}, []
+def _counted(values: Array, count: int) -> tuple[Integers, Integers]:
+    """Split cells that each begin with their number of points."""
+    if count and len(values) == count * (int(values[0]) + 1):
+        rows = values.reshape(count, -1)
+        if (rows[:, 0] == values[0]).all():
+            return rows[:, 1:].astype(np.int64).ravel(), rows[:, 0].astype(np.int64)
+    from splinepress_stages.ingest.mesh.ragged import locate
+
+    starts, counts, end = locate(values.astype(np.float64), min(count, len(values)), [(1, 1)])
+    if end != len(values):
+        raise cut_short("inside its cells")
+    return values[spans(starts[0], counts[0])].astype(np.int64), counts[0]
+
+
+def read_vtk(path: Path) -> Mesh:
+    """Read polygons or an unstructured grid, with their data; meshio takes structured grids."""
+    content = path.read_bytes()
+    content = content if re.search(rb"(?i)\nBINARY\s", content[:1024]) else text_of(path)
+    if not (title := re.match(rb"(?i)\s*# vtk DataFile[^\n]*\n[^\n]*\n", content)):
+        raise InputError("it does not begin as a VTK file does; check its extension")
+    cursor = _Cursor(content, title.end())
+    if cursor.words()[1].upper() not in ("POLYDATA", "UNSTRUCTURED_GRID"):
+        return read_vtk_grid(content[title.end() :])
+    points, types, cells, losses = np.empty((0, 3)), np.empty(0, np.int64), {}, []
     data: dict[str, dict[str, Array]] = {"POINT_DATA": {}, "CELL_DATA": {}, "": {}}
     current, count = data[""], 0
     while words := cursor.words():
         keyword = words[0].upper()
         if keyword == "POINTS":
             points = cursor.rows(int(words[1]), 3, words[2])
-        elif keyword in _SECTIONS:
+        elif keyword == "CELL_TYPES":
+            types = cursor.values(int(words[1]), "int")
+        elif keyword in _SECTIONS or keyword == "CELLS":
             cells[keyword] = cursor.cells(int(words[1]), int(words[2]))
         elif keyword in data:
             current, count = data[keyword], int(words[1])
         elif keyword == "LOOKUP_TABLE":
             cursor.rows(int(words[2]), 4, "unsigned_char" if cursor.is_binary else "float")
             losses.append("its lookup tables are dropped")
-        elif keyword != "DATASET":
+        else:
             current |= _attributes(cursor, words, count)
     losses += [f"its field data {name!r} is dropped" for name in data[""]]
     total = sum(len(sizes) for _, sizes in cells.values())
     for place, expected in (("POINT_DATA", len(points)), ("CELL_DATA", total)):
         if any(len(values) != expected for values in data[place].values()):
             raise InputError(f"its {place} does not have {expected:,} rows; export it again")
-    blocks, first = [], 0
+    blocks = _typed(*cells["CELLS"], types, data["CELL_DATA"]) if "CELLS" in cells else []
+    first = 0
     for keyword in filter(cells.__contains__, _SECTIONS):
         indices, sizes = cells[keyword]
         own = {name: v[first : first + len(sizes)] for name, v in data["CELL_DATA"].items()}
@@ -129,7 +172,34 @@ def read_polydata(content: bytes) -> Mesh:
             blocks.append(chain_pieces(indices, sizes, size, own))
         else:
             blocks += face_blocks(indices, sizes, own, {}, losses)
-    return Mesh(points, tuple(blocks), data["POINT_DATA"], losses=tuple(losses))
+    blocks = [Cells(c.type, c.points, plain_data(c.data, c.points.shape[1])) for c in blocks]
+    point_data = plain_data(data["POINT_DATA"])
+    return with_known_names(Mesh(points, tuple(blocks), point_data, losses=tuple(losses)))
+
+
+def _typed(
+    indices: Integers, sizes: Integers, types: Integers, data: dict[str, Array]
+) -> list[Cells]:
+    """Make a block of each run of cells of one type."""
+    if len(types) != len(sizes):
+        raise cut_short("before the types of its cells")
+    with quiet_meshio() as (meshio, _):
+        names = meshio._vtk_common.vtk_to_meshio_type
+    blocks, end = [], 0
+    changes = np.flatnonzero(np.diff(types) | np.diff(sizes)) + 1
+    for first, last in pairwise([0, *changes.tolist(), len(sizes)] if len(sizes) else []):
+        kind, size = int(types[first]), int(sizes[first])
+        start, end = end, end + (last - first) * size
+        own = {name: values[first:last] for name, values in data.items()}
+        if kind in _CHAINS:
+            blocks.append(chain_pieces(indices[start:end], sizes[first:last], _CHAINS[kind], own))
+            continue
+        name, order = _REORDERED.get(kind) or (names.get(kind, str(kind)), slice(None))
+        name = face_type(size) if name == "polygon" else name
+        if dimension_of(name) is not None and size_of(name) not in (0, size):
+            raise InputError(f"its cell {first + 1:,} is a {name} of {size} points; mend it")
+        blocks.append(Cells(name, indices[start:end].reshape(last - first, size)[:, order], own))
+    return blocks
 
 
 def _attributes(cursor: _Cursor, words: list[str], count: int) -> dict[str, Array]:
