@@ -50,6 +50,12 @@ def test_the_schema_refuses_what_a_run_refuses(cli):
             jsonschema.validate({"jobs": [job | fault]}, printed)
 
 
+def test_a_table_is_read_as_what_its_output_needs(tmp_path):
+    (table := tmp_path / "a.csv").write_text("x,y\n0,0\n1,1\n2,1.5\n3,1\n4,0\n")
+    assert splinepress.convert(table, tmp_path / "a.svg", 0.1).method == "arcs"
+    assert splinepress.convert(table, tmp_path / "b.csv", 0.1).method == "bwavelet"
+
+
 def test_the_starter_config_runs_and_replaces_nothing(cli, clone):
     shutil.copy("data/jacksboro.tif", "dem.tif")
     cli("init")

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -107,11 +107,11 @@ def plan_work(job: Job, name: str, origin: Origin, place: Place = ()) -> Work:
     """Plan a job for the input of this name."""
     if job.method is not None and job.method not in METHODS:
         raise origin.error((*place, "method"), unknown("method", job.method, METHODS))
-    source = plan_source(name, job.ingest, job.method, origin, place)
     paths = [
         output_path(output, name, origin, (*place, "outputs", i))
         for i, output in enumerate(job.outputs)
     ]
+    source = plan_source(name, job.ingest, job.method, origin, place, outputs=paths)
     given = job.model_dump(include={"max_error", *SECTIONS}, exclude_defaults=True)
     method, settings = None, Settings()
     if given or job.method or any(map(_is_splz, paths)):
@@ -129,7 +129,13 @@ def plan_work(job: Job, name: str, origin: Origin, place: Place = ()) -> Work:
 
 
 def plan_source(
-    name: str, ingest: dict[str, Any], method: str | None, origin: Origin, place: Place = ()
+    name: str,
+    ingest: dict[str, Any],
+    method: str | None,
+    origin: Origin,
+    place: Place = (),
+    *,
+    outputs: Sequence[Path] = (),
 ) -> Source:
     """Choose an input's reader, and check the `ingest` section against it."""
     at, keys = (*place, "ingest"), dict(ingest)
@@ -141,10 +147,18 @@ def plan_source(
         return Source(name, manifest.kind, None, origin.check(Section, keys, at), manifest.method)
     if (kind := keys.pop("kind", None)) not in (None, *get_args(Kind)):
         raise origin.error((*at, "kind"), unknown("ingest.kind", str(kind), get_args(Kind)))
-    try:
-        row = choose_reader(
-            Path(name), [kind] if kind else METHODS[method].kinds if method else None
+    kinds = [kind] if kind else METHODS[method].kinds if method else None
+    # A table may hold several kinds; one that is to become a drawing is a curve.
+    useful = [
+        kind
+        for kind in get_args(Kind)
+        if all(
+            _is_splz(path) or writers_for(path, kind, method or default_method(kind), needed=False)
+            for path in outputs
         )
+    ]
+    try:
+        row = choose_reader(Path(name), kinds, useful)
     except UsageError as error:
         raise origin.error((*place, "input"), str(error)) from error
     reader = row.load()

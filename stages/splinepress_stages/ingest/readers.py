@@ -36,14 +36,15 @@ READERS = (
 )
 
 
-def choose_reader(path: Path, kinds: Sequence[Kind] | None) -> Row:
-    """Return the reader for a file that holds one of `kinds`, or any kind."""
+def choose_reader(path: Path, kinds: Sequence[Kind] | None, useful: Sequence[Kind] = ()) -> Row:
+    """Return the reader for a file that holds one of `kinds`, or any; if it can, a `useful` one."""
     named = [row for row in READERS if path.suffix.lower() in row.suffixes] or [RASTERS]
     rows = [row for row in named if kinds is None or row.kind in kinds]
     if not rows:
         held = " or ".join(dict.fromkeys(row.kind for row in named))
         wanted = " or ".join(kinds or ())
         raise UsageError(f"{path.name} holds a {held}, but the job is set up for a {wanted}")
+    rows = [row for row in rows if row.kind in useful] or rows
     if len(rows) == 1 or not path.is_file():
         return rows[0]
     return next((row for row in rows if row.load().recognises(path)), rows[-1])
