@@ -10,6 +10,7 @@ from splinepress._config.models import SECTIONS, Compute, Config, Job, Output
 from splinepress_stages.export.writers import WRITERS
 from splinepress_stages.geometry import Kind
 from splinepress_stages.ingest.readers import READERS
+from splinepress_stages.ingest.table import TableOptions
 from splinepress_stages.transform.methods import METHODS, load_method
 
 Schema = dict[str, Any]
@@ -53,20 +54,27 @@ def reference() -> str:
     for title, model in (("Top level", Config), ("`compute`", Compute), ("A job", Job)):
         lines += [f"\n## {title}", *_table(_keys(model))]
     lines += ["\n## `ingest`", *_table({"kind": _KIND})]
-    for title, keys in _reader_keys():
-        lines += [f"\n### {title}", *_table(keys)]
+    lines += _headed([("Any text table", _keys(TableOptions)), *_reader_keys()])
     lines.append("\n## Methods")
     for name in METHODS:
-        keys = {
-            f"{section}.{key}": facts
-            for section in SECTIONS
-            for key, facts in _method_keys(name, section).items()
-        }
+        sections = ((section, _method_keys(name, section)) for section in SECTIONS)
+        keys = {f"{section}.{key}": form for section, own in sections for key, form in own.items()}
         lines += [f"\n### `{name}`", *_table(keys)]
     lines += ["\n## An output", *_table(_keys(Output))]
-    for title, keys in _writer_keys():
-        lines += [f"\n### {title}", *_table(keys)]
+    lines += _headed(sorted(_writer_keys(), key=lambda group: len(group[1])))
     return "\n".join(lines) + "\n"
+
+
+def _headed(groups: list[tuple[str, Keys]]) -> Iterator[str]:
+    """Yield a table for each group, without the keys of the largest earlier one that it extends."""
+    for index, (title, keys) in enumerate(groups):
+        yield f"\n### {title}"
+        bases = [(t, k) for t, k in groups[:index] if all(keys.get(key) == k[key] for key in k)]
+        base, known = max(bases, key=lambda group: len(group[1]), default=("", {}))
+        own = {key: form for key, form in keys.items() if key not in known}
+        if base:
+            yield f"\nThe keys of {base[0].lower()}{base[1:]}{', and:' if own else '.'}"
+        yield from _table(own) if own else ()
 
 
 def _reader_keys() -> Iterator[tuple[str, Keys]]:

@@ -26,7 +26,7 @@ _PIECE = 1 << 22  # characters parsed at a time
 def open_table(path: Path, options: TableOptions | None = None) -> "Table":
     """Look at a table's first lines."""
     options = options or TableOptions()
-    with open_text(path, options.encoding) as text:
+    with open_text(path, options.code_page) as text:
         lines = itertools.chain.from_iterable(_pieces(text, _HEAD))
         head = list(itertools.islice(lines, options.skip, options.skip + _HEAD_LINES))
     if any("\0" in line for line in head):
@@ -106,7 +106,7 @@ class Table:
     def chunks(self, columns: Sequence[int]) -> Iterator[Floats]:
         """Yield rows of the columns: dates as seconds since 1970, and NaN where a cell is empty."""
         layout, line = self.layout, 1
-        with open_text(self.path, self.options.encoding) as text:
+        with open_text(self.path, self.options.code_page) as text:
             for piece in _pieces(text, _PIECE):
                 lines = piece[max(layout.first_line - line, 0) :]
                 line += len(piece)

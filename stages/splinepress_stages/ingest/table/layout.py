@@ -25,7 +25,7 @@ class TableOptions(Section):
     """What separates the cells."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
-    encoding: str | None = None
+    code_page: str | None = None
     """The code page, such as `cp1251`, of a file that is neither Unicode nor Western."""
     header: bool | None = None
     """Whether the first row, after `skip`, names the columns."""
@@ -34,14 +34,14 @@ class TableOptions(Section):
     date_format: str | None = None
     """How dates are written, such as `%d/%m/%Y %H:%M`, if not as in ISO 8601."""
 
-    @field_validator("encoding")
+    @field_validator("code_page")
     @classmethod
-    def _is_known(cls, encoding: str | None) -> str | None:
+    def _is_known(cls, code_page: str | None) -> str | None:
         try:
-            b"0".decode(codecs.lookup(encoding or "ascii").name, "replace")
+            b"0".decode(codecs.lookup(code_page or "ascii").name, "replace")
         except LookupError:
             raise ValueError("should be an encoding such as cp1251") from None
-        return encoding
+        return code_page
 
 
 @dataclass(frozen=True)
