@@ -110,6 +110,15 @@ def test_fields_over_a_plane_have_a_vertical_bound(levels, name):
     assert list(packed.errors) == sorted(packed.errors)
 
 
+def test_a_model_with_heights_is_bounded_vertically_unless_told_otherwise():
+    points, triangles = planar(400)
+    points[:, 2] = 3 * points[:, 0]
+    model = Mesh(points, (Cells("triangle", triangles), Cells("line", triangles[:3, :2])))
+    assert Packed(model, 0.01).way == "own connectivity, bounding z"
+    assert Packed(model, 0.01, decompose={"fields": []}).way == "remeshed"
+    assert "decompose.fields: [z]" in Packed((points, triangles), 0.01).notes[0]
+
+
 def test_refusals_name_their_cause():
     with pytest.raises(InputError, match="no faces"):
         Packed(Mesh(np.eye(3), (Cells("line", np.array([[0, 1]])),)), 0.1)

@@ -59,7 +59,8 @@ def test_a_coarse_level_reads_only_its_own_parts(ring):
 
 def test_colours_are_carried_and_losses_named(ring):
     assert np.abs(ring.mesh.data["colour"] - (128 + 90 * ring.mesh.points)).max() < 90 * 0.02 + 1
-    (note,) = ring.notes
+    note, on_colours = ring.notes
+    assert "samples the colours" in on_colours
     assert "'uv'" in note
     assert "keep_connectivity" in note
     assert "colour" not in note

@@ -39,13 +39,13 @@ class Step:
 
     def reconstruct(self, values: Floats, details: Floats) -> Floats:
         """Return P values + Q details, with the same bits on every machine."""
-        if (len(values), len(details)) != (self.coarse.vertices, np.count_nonzero(self.split)):
+        if (len(values), len(details)) != (self.coarse.vertices, int(self.split.sum())):
             raise ValueError(
                 f"{self.coarse.vertices} values and {np.count_nonzero(self.split)} details are "
                 f"needed, got {len(values)} and {len(details)}"
             )
         fine = np.concatenate([values, self.coarse.midpoints(values, self.split)])
-        columns = np.require(details, np.float64, "CW").reshape(len(details), fine[0].size)
+        columns = np.require(details, np.float64, ["C", "W"]).reshape(len(details), fine[0].size)
         fine = np.ascontiguousarray(fine)
         _add_product(*self._entries, columns, fine.reshape(len(fine), -1))
         return fine

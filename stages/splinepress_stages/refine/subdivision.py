@@ -26,7 +26,8 @@ class Subdivision:
         """Return the vertex that was put on each of some edges."""
         known, wanted = (e.min(axis=1) << 32 | e.max(axis=1) for e in (self.edges, edges))
         order = np.argsort(known)
-        return self.middles[order[np.searchsorted(known, wanted, sorter=order)]]
+        middles: Integers = self.middles[order[np.searchsorted(known, wanted, sorter=order)]]
+        return middles
 
 
 def recognise(triangles: Integers, points: Floats, most_levels: int) -> Subdivision:
@@ -60,11 +61,11 @@ def _coarsened(fine: Triangulation, points: Floats) -> Subdivision | None:
     if fine.defects.any():
         return None
     is_old = _old_vertices(fine, points)
-    central = np.flatnonzero(~is_old[fine.triangles].any(axis=1))
+    central: Integers = np.flatnonzero(~is_old[fine.triangles].any(axis=1))
     if 4 * len(central) != len(fine.triangles):
         return None
     # A coarse triangle's corners lie across the sides of its central child.
-    own = 3 * central[:, None] + [2, 0, 1]
+    own = 3 * central[:, None] + np.array([2, 0, 1])
     across = fine.wings[fine.sides.ravel()[own]].sum(axis=2) - own
     coarse = Triangulation.of(fine.triangles[across // 3, (across + 2) % 3], fine.vertices)
     middles = np.empty(len(coarse.edges), np.int64)

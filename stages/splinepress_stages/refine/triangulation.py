@@ -40,7 +40,7 @@ class Triangulation:
             raise ValueError(
                 f"triangles must be integers of shape (n, 3), got {array.dtype} {array.shape}"
             )
-        array = np.require(array, np.int64, "CW")
+        array = np.require(array, np.int64, ["C", "W"])
         low, high = int(array.min(initial=0)), int(array.max(initial=-1))
         vertices = high + 1 if vertices is None else vertices
         if low < 0 or high >= vertices:

@@ -23,7 +23,7 @@ def chain(rows: int) -> Integers:
 
 def pack_predicted(values: Integers, parents: Integers, first: int = 0) -> bytes:
     """Code the rows from `first` on of (n, k) integers. See `Walk.parents` for the prediction."""
-    values = np.require(values, np.int64, "CW")
+    values = np.require(values, np.int64, ["C", "W"])
     residuals = np.empty_like(values[first:])
     _predict(True, values, parents, residuals)
     return b"".join(fields.block(pack_integers(column)) for column in residuals.T)

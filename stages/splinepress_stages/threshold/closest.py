@@ -34,15 +34,15 @@ class Surface:
     """Triangles in space, of any shape and connectivity, that can be asked for closest points."""
 
     def __init__(self, points: Floats, triangles: Integers) -> None:
-        self.points = np.require(points, np.float64, "CW")
-        self.triangles = np.require(triangles, np.int64, "CW")
+        self.points = np.require(points, np.float64, ["C", "W"])
+        self.triangles = np.require(triangles, np.int64, ["C", "W"])
         if not self.triangles.size or not np.isfinite(self.points).all():
             raise ValueError("a surface needs at least one triangle, and finite points")
 
     @cached_property
     def corners(self) -> Floats:
         """The (triangles, 3, 3) corners."""
-        return self.points[self.triangles]
+        return self.points.take(self.triangles, axis=0)
 
     @cached_property
     def tree(self) -> Tree:
@@ -79,7 +79,7 @@ class Surface:
         count = len(queries)
         found = Closest(np.empty(count, np.int64), np.empty((count, 3)), np.empty(count))
         stack = np.empty(DEEPEST_TREE, np.int64)
-        _closest(self.tree, np.require(queries, np.float64, "CW"), stack, *found)
+        _closest(self.tree, np.require(queries, np.float64, ["C", "W"]), stack, *found)
         return found
 
     def at(self, found: Closest, values: Floats | None = None) -> Floats:

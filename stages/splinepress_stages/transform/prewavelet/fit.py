@@ -27,11 +27,11 @@ class Pulls(NamedTuple):
 
     def joined(self, other: "Pulls") -> "Pulls":
         """Return these and others."""
-        return Pulls(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+        return Pulls._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
 
     def where(self, chosen: Flags) -> "Pulls":
         """Return some."""
-        return Pulls(*(array[chosen] for array in self))
+        return Pulls._make(array[chosen] for array in self)
 
 
 class Strays(NamedTuple):
@@ -110,7 +110,7 @@ class Fitter:
 
     def doubts(self, before: Layer, changed: Flags, strays: Strays, limit: float) -> Doubts:
         """Return what must be measured again once some of a layer's vertices have changed."""
-        ours = changed[before.triangles].any(axis=1)
+        ours = before.touching(changed)
         centres = self.original.corners.mean(axis=1)
         radii = np.linalg.norm(self.original.corners - centres[:, None], axis=2).max(axis=1)
         gaps = Surface(before.values, before.triangles[ours]).closest(centres).distances

@@ -68,6 +68,10 @@ class Layer:
         frames[:, _dot(frames[0], frames[0]) < 0.999] = np.eye(3)[:, None]
         return frames
 
+    def touching(self, vertices: Flags) -> Flags:
+        """Mark the triangles that have a marked corner."""
+        return np.asarray(vertices[self.triangles].any(axis=1))
+
     def step(self, split: Flags) -> Step:
         """Return the filter bank between this mesh and a refinement."""
         fans = self.mesh.rings.triangles

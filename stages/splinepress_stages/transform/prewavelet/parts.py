@@ -29,7 +29,8 @@ from splinepress_stages.transform.prewavelet.streams import Coded
 def write_parts(tag: int, levels: Sequence[Coded], exact: Sequence[Array]) -> list[bytes]:
     """Join levels with arrays that have a row for each vertex of the finest."""
     coded = [to_integers(array) for array in exact]
-    parts, first = [], 0
+    parts: list[bytes] = []
+    first = 0
     for level in levels:
         head = b"" if parts else b"".join(map(fields.count, [tag, *(code for code, _ in coded)]))
         stop = len(level.layer.values)

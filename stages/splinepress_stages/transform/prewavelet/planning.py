@@ -13,6 +13,7 @@ from splinepress_stages.geometry.mesh import Mesh
 from splinepress_stages.geometry.mesh_surface import surface_triangles
 from splinepress_stages.geometry.mesh_weld import compact
 from splinepress_stages.refine.subdivision import Subdivision, recognise
+from splinepress_stages.refine.triangulation import face_normals
 from splinepress_stages.runner import Runner
 from splinepress_stages.store.connectivity import MOST_TRIANGLES
 from splinepress_stages.threshold.distance import MARGIN
@@ -49,11 +50,11 @@ def plan(mesh: Mesh, settings: PrewaveletSettings, runner: Runner) -> Plan:
         raise InputError(f"it is past the limit of {MOST_TRIANGLES} triangles or vertices")
     _check_data(mesh)
     most = MOST_LEVELS if settings.refine.levels is None else settings.refine.levels
-    names = _bounded_fields(mesh, settings.decompose.fields)
+    names = _bounded_fields(mesh, triangles, settings.decompose.fields)
     is_forced = settings.refine.keep_connectivity
     found = recognise(triangles, mesh.points, 0 if is_forced else most)
-    if names or not _can_round(mesh.points, bound):
-        return _plan_fields(mesh, triangles, found, names, bound)
+    if names is not None or not _can_round(mesh.points, bound):
+        return _plan_fields(mesh, triangles, found, names or (), bound)
     used = compact(mesh.points, triangles)[0]
     # Left over: the margin of measuring again, and what a float32 output may move a vertex.
     limit = bound / (1 + MARGIN) ** 2 - min(2.0**-23 * float(np.abs(used).max()), bound / 50)
@@ -71,6 +72,10 @@ def plan(mesh: Mesh, settings: PrewaveletSettings, runner: Runner) -> Plan:
         data = tuple(Column.of(name, array) for name, array in mesh.data.items())
         header = MeshHeader(way="subdivision", data=data, frame=mesh.frame)
         return _plan_whole(mesh, header, triangles, found, limit)
+    if settings.decompose.fields is None and _is_height_field(mesh.points, triangles):
+        runner.note(
+            "the bound is on the distance in space; decompose.fields: [z] makes it vertical"
+        )
     return _plan_pieces(mesh, triangles, limit, most, runner)
 
 
@@ -86,6 +91,8 @@ def _plan_pieces(mesh: Mesh, triangles: Integers, limit: float, most: int, runne
         )
     triangles, shift = welded(mesh.points, triangles, _WELD * limit)
     colours = mesh.data.get("colour")
+    if colours is not None:
+        runner.note("remeshing samples the colours at its own vertices, and loses finer patterns")
     pieces = pieces_of(mesh.points, triangles, colours)
     data = () if colours is None else (Column.of("colour", colours),)
     header = MeshHeader(way="remeshed", data=data, frame=mesh.frame)
@@ -146,23 +153,35 @@ def _kept_header(mesh: Mesh, axes: Literal["xyz", "z", ""], bounded: tuple[str, 
     )
 
 
-def _bounded_fields(mesh: Mesh, asked: tuple[str, ...] | None) -> tuple[str, ...]:
-    """Name the values to bound one by one; none for a surface in space."""
+def _bounded_fields(
+    mesh: Mesh, triangles: Integers, asked: tuple[str, ...] | None
+) -> tuple[str, ...] | None:
+    """Name the values to bound one by one, or return None for a surface in space."""
     if asked is None:
-        real = [name for name, array in mesh.data.items() if array.dtype.kind == "f"]
-        is_flat = np.ptp(mesh.points[:, 2]) == 0
-        return ("z", *(name for name in real if name not in _NOT_FIELDS)) if is_flat else ()
+        real = tuple(
+            name for name, a in mesh.data.items() if a.dtype.kind == "f" and name not in _NOT_FIELDS
+        )
+        if np.ptp(mesh.points[:, 2]) == 0:
+            return real
+        is_model = bool(real) or any(cells.dimension == 1 for cells in mesh.cells)
+        return ("z", *real) if is_model and _is_height_field(mesh.points, triangles) else None
     for name in asked:
         if name != "z" and name not in mesh.data:
             raise UsageError(
                 f"decompose.fields names {name!r}, but it has only {', '.join(['z', *mesh.data])}"
             )
-    return asked
+    return asked or None
+
+
+def _is_height_field(points: Floats, triangles: Integers) -> bool:
+    with np.errstate(all="ignore"):
+        upward = face_normals(points, triangles)[:, 2]
+    return bool((upward > 0).all() or (upward < 0).all())
 
 
 def _check_data(mesh: Mesh) -> None:
-    for holder in (mesh, *mesh.cells):
-        for name, array in holder.data.items():
+    for data in (mesh.data, *(cells.data for cells in mesh.cells)):
+        for name, array in data.items():
             is_numeric = array.dtype.kind in "biuf" and array.itemsize <= 8
             if not is_numeric or array.ndim > 3 or not 0 < math.prod(array.shape[1:]) <= WIDEST_ROW:
                 raise InputError(

@@ -113,7 +113,7 @@ def _mend(layer: Layer, fitter: Fitter, limit: float) -> tuple[list[Coded], Floa
         free = np.arange(len(layer.values)) >= len(layer.values) - np.count_nonzero(split)
         free[corners] = True
         surface = Surface(layer.values, layer.triangles)
-        pulls = fitter.pulls(layer, free[layer.triangles].any(axis=1))
+        pulls = fitter.pulls(layer, layer.touching(free))
         pulls = pulls.joined(fitter.outward(surface, *surface.closest(strays.places)[:2]))
         wanted = relaxed(layer, pulls, _MEND_SLACK * limit, free)
         wanted = unfolded(layer, wanted, step) if is_careful else wanted

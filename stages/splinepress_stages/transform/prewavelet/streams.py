@@ -46,7 +46,7 @@ def write_base(
     """Code the triangles of a walk, and their values on a lattice."""
     whole = np.rint(values / step).astype(np.int64)
     data = fields.block(connectivity) + fields.number(step) + pack_predicted(whole, walk.parents)
-    layer = Layer(walk.triangles, whole * step, walk.parents, in_space)
+    layer = Layer(walk.triangles, whole * np.float64(step), walk.parents, in_space)
     return Coded(data, layer, int(np.count_nonzero(whole)))
 
 
@@ -54,7 +54,7 @@ def read_base(cursor: fields.Cursor, columns: int, in_space: bool) -> Layer:
     """Undo `write_base`."""
     walk, step = unpack_triangles(cursor.block()), _read_size(cursor)
     whole = unpack_predicted(cursor, np.empty((0, columns), np.int64), walk.parents)
-    return Layer(walk.triangles, whole * step, walk.parents, in_space)
+    return Layer(walk.triangles, whole * np.float64(step), walk.parents, in_space)
 
 
 def write_levels(
@@ -109,7 +109,7 @@ def read_step(cursor: fields.Cursor, layer: Layer) -> Layer:
 
 
 def _stepped(layer: Layer, how: Refinement, whole: Integers, step: float, gain: int) -> Layer:
-    local = whole * step
+    local = whole * np.float64(step)
     if not layer.in_space:
         return layer.refined(how, local.T)
     local[0] += gain / _GAIN_UNIT * layer.bulges[how.split]
