@@ -19,7 +19,7 @@ from splinepress_stages.export.terrain_mesh import TerrainOutput, write_terrain
 from splinepress_stages.geometry.grid import Grid
 from splinepress_stages.runner import Runner
 
-LARGE_BOUND = 0.5
+LARGE_BOUND = 0.25
 
 
 def true_error(heights, points, triangles):

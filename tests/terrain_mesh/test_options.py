@@ -191,3 +191,13 @@ def test_degrees_without_a_crs_are_pointed_out(mesh_of, hills):
 def test_a_frame_too_long_for_an_stl_header_is_named(mesh_of, hills):
     crs = "+proj=tmerc +lat_0=60 +lon_0=-4 +ellps=WGS84"
     assert "no room for the frame, +proj" in mesh_of(on_globe(hills()), "a.stl", crs=crs).notes[0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_spikes_beside_curved_edges_are_held(mesh_of, seed):
+    heights = 300.0 * (np.random.default_rng(seed).random((30, 40)) < 0.02)
+    grid = on_globe(heights, 0.01)
+    mesh = mesh_of(grid, mesh_error=0.02, crs="EPSG:32630", tile_size=16)
+    projected = warp.transform(WGS84, "EPSG:32630", *(axis.ravel() for axis in places(grid)))
+    found = mesh.heights(*np.reshape(projected, (2, *heights.shape)), slack=0.05)
+    assert np.abs(found - heights).max() <= 0.02

@@ -86,6 +86,7 @@ def _is_shunned(mesh: Triangulation, site: int) -> bool:
 
 @inlined
 def following(edge: int) -> int:
+    """Return the next half-edge of the same triangle."""
     return edge - 2 if np.uint32(edge) % np.uint32(3) == 2 else edge + 1
 
 

@@ -29,7 +29,7 @@ class TerrainOutput(MeshOutput):
     """The band that holds the heights, counted from 1."""
     tiles: bool = False
     """Write a file for each tile, NAME_ROW_COLUMN.EXT, and their index, NAME.EXT.json."""
-    tile_size: Annotated[int, Field(ge=8, le=4096, strict=True)] = 1024
+    tile_size: Annotated[int, Field(ge=8, le=4096, strict=True)] = 512
     """The cells along a tile's side."""
 
     @model_validator(mode="after")

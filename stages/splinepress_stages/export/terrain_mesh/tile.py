@@ -98,7 +98,10 @@ class Mesher:
         rise = sum(
             np.fmax.reduce(np.abs(np.diff(strip, axis=axis)).ravel(), initial=0) for axis in (0, 1)
         )
-        return float(max(self._tolerance - 2 * shift * (rise + (self.error or 0)), 0))
+        if not self.error:
+            return 0.0
+        # Where this is negative, the border keeps every sample, even along a level stretch.
+        return float(self._tolerance - 2 * shift * (rise + self.error))
 
     def _surface(self, mesh: Triangulation, tile: Window, heights: Floats) -> Piece:
         """Refine until the bound holds in the file's own coordinates."""
