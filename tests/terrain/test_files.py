@@ -119,6 +119,13 @@ def test_masks_alpha_and_palettes_are_exact(tmp_path, round_trip):
         np.testing.assert_array_equal(dataset.read(1), image[0])
 
 
+def test_a_nodata_value_that_the_type_lacks_is_named(tmp_path):
+    (tmp_path / "a.splz").write_bytes(splinepress.encode(np.ones((3, 3), "uint8"), 0, nodata=-9999))
+    assert (
+        "nodata -9999.0" in splinepress.decompress(tmp_path / "a.splz", tmp_path / "a.tif").notes[0]
+    )
+
+
 def test_npy_comes_back(tmp_path, round_trip):
     samples = np.asfortranarray(hills((2, 150, 70), dtype=">f8"))
     np.save(tmp_path / "a.npy", samples)

@@ -25,6 +25,7 @@ from splinepress_stages.export.protocol import Subject
 from splinepress_stages.geometry import Geometry
 from splinepress_stages.geometry.windows import Window
 from splinepress_stages.runner import Runner
+from splinepress_stages.store.container import MOST_ENTRIES
 from splinepress_stages.transform.methods import load_method, open_decoder
 from splinepress_stages.transform.protocol import Decoder
 
@@ -152,6 +153,10 @@ def _compress(
 ) -> None:
     with writing(stage.target), path.open("a+b") as file:
         plan = load_method(method).plan(geometry, work.settings, runner)
+        if plan.chunks > MOST_ENTRIES // 8:
+            raise UsageError(
+                f"it would have {plan.chunks} chunks; set a larger decompose.tile_size"
+            )
         writer, totals = write_chunks(stage, plan, work.recipe(), runner, file)
         ingest = work.source.options.model_dump(mode="json", exclude_defaults=True)
         writer.finish(totals.manifest(method, geometry, work.settings, plan, ingest))

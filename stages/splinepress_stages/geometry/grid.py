@@ -7,7 +7,7 @@ from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, model_validator
 
 from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.geometry import Kind
@@ -16,6 +16,7 @@ from splinepress_stages.geometry.windows import Tiling, Window
 
 LONGEST_SIDE = 1 << 24
 MOST_BANDS = 4096
+MOST_SAMPLES = 1 << 42
 TILE_SIZE = 1024
 
 SampleType = Literal["uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64"]
@@ -89,6 +90,12 @@ class GridInfo(Record):
     axes: tuple[tuple[FiniteFloat, ...], tuple[FiniteFloat, ...]] | None = None
     tags: dict[str, str] = Field(default_factory=dict)
 
+    @model_validator(mode="after")
+    def _has_fitting_axes(self) -> Self:
+        if self.axes and tuple(map(len, self.axes)) != (self.width, self.height):
+            raise ValueError("its axes do not fit the raster")
+        return self
+
     @classmethod
     def checked(cls, shape: tuple[int, ...], dtype: object, **facts: object) -> Self:
         """Describe an input of shape (bands, rows, columns), or say why it cannot be taken."""
@@ -101,6 +108,8 @@ class GridInfo(Record):
                 f"a raster needs 1 to {MOST_BANDS} bands of 1 to {LONGEST_SIDE} rows and columns, "
                 f"but this has {shape[0]} of {shape[1]} x {shape[2]}"
             )
+        if math.prod(shape) > MOST_SAMPLES:
+            raise InputError(f"it has {math.prod(shape)} samples, past the limit of {MOST_SAMPLES}")
         given = {"height": shape[1], "width": shape[2], "dtype": name}
         try:
             return cls.model_validate({**given, "bands": (Band(),) * shape[0], **facts})

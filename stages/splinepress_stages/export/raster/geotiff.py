@@ -61,6 +61,11 @@ def _write_tiled(grid: Grid, path: Path, runner: Runner, compression: str) -> No
     if compression != "none":
         predictor = 3 if np.dtype(info.dtype).kind == "f" else 2
         profile |= {"compress": compression, "predictor": predictor, "bigtiff": "IF_SAFER"}
+    if not _holds(info.dtype, bands[0].nodata):
+        runner.note(
+            f"{path.name}: nodata {bands[0].nodata} is left out; no {info.dtype} has that value"
+        )
+        profile["nodata"] = None
     with rasterio.open(path, "w", driver="GTiff", **profile) as dataset:
         _label(dataset, info, bands)
         for window, samples in stream_tiles(grid, runner):
@@ -69,6 +74,14 @@ def _write_tiled(grid: Grid, path: Path, runner: Runner, compression: str) -> No
             if info.has_mask:
                 dataset.write_mask(samples[-1] != 0, window=place)
     _check_whole(path)
+
+
+def _holds(dtype: str, nodata: float | None) -> bool:
+    if nodata is None:
+        return True
+    if np.dtype(dtype).kind == "f":
+        return not float(np.finfo(dtype).max) < abs(nodata) < np.inf
+    return bool(np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max)
 
 
 def _label(dataset: Any, info: GridInfo, bands: tuple[Band, ...]) -> None:
