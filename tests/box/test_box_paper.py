@@ -55,7 +55,7 @@ RECOMPUTED = [
 @pytest.mark.parametrize(("function", "epsilon", "count", "error"), PRINTED + RECOMPUTED)
 def test_table_1(function, epsilon, count, error):
     surface = box.approximate(function, SQUARE, epsilon=epsilon, levels=8, cells=4)
-    assert surface.count == (pytest.approx(count, rel=0.005) if count == 4780 else count)
+    assert surface.count == count
     assert surface.error == pytest.approx(error, rel=0.01)
 
 

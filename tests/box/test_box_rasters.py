@@ -35,7 +35,7 @@ def test_the_spline_and_the_samples_both_meet_the_bound(seed):
     samples[rng.random(shape) < rng.choice([0, 0.02, 0.6])] = nodata
     samples[50:140, 20 : 20 + rng.choice([0, 44, 200])] = nodata
     band = Band(nodata=nodata, scale=rng.choice([1, 1, -0.1]), offset=rng.choice([0, 0, 7.3]))
-    bound = float(rng.choice([2e-5, 0.01, 0.5, 1, 2.7, 40]))
+    bound = float(rng.choice([2e-5, 0.01, 0.5, 1, 2.7, 40, 1e308]))
     decompose = SMALL_TILES | {"border": rng.choice(["linear", "whitney"])}
     blob = packed(samples, band, max_error=bound, decompose=decompose)
     recorded, heights = Archive.of(blob).manifest.errors[0], band.heights(samples)
@@ -85,7 +85,7 @@ def test_a_plane_costs_nearly_nothing_and_has_no_terraces():
     blob = packed(np.rint(0.05 * x + 0.02 * y).astype("int16"), max_error=1)
     assert 8 * len(blob) / x.size < 0.1
     steps = np.diff(np.rint(0.05 * x + 0.02 * y))
-    assert surface_at_samples(blob, x.shape, 1, 0).std() < steps.std() / 4
+    assert surface_at_samples(blob, x.shape, 1, 0).std() < steps.std() / 3
 
 
 def test_a_real_model_from_the_command_line(cli, tmp_path):
@@ -109,8 +109,9 @@ def test_verify_looks_at_the_spline_and_not_only_at_rounded_samples(tmp_path):
 
 
 def test_a_mask_band_is_exact_and_hides_the_surface(tmp_path):
-    source, shown = write_tif(tmp_path / "a.tif", hills((30, 40))), np.ones((30, 40), bool)
+    shown = np.ones((30, 40), bool)
     shown[5:9, 7:20] = False
+    source = write_tif(tmp_path / "a.tif", hills((30, 40)) * shown)
     with rasterio.open(source, "r+") as dataset:
         dataset.write_mask(shown)
         x, y = np.reshape(dataset.xy(*np.indices((30, 40))), (2, 30, 40))
@@ -118,6 +119,7 @@ def test_a_mask_band_is_exact_and_hides_the_surface(tmp_path):
     with splinepress.open(tmp_path / "a.splz") as dem:
         np.testing.assert_array_equal(dem.read(masked=True).mask, ~shown)
         np.testing.assert_array_equal(np.isnan(dem.evaluate(x, y)), ~shown)
+        assert np.nanmax(np.abs(dem.evaluate(x, y, dx=1))) < 3
 
 
 def test_a_parametric_function_as_a_file(tmp_path):

@@ -128,7 +128,8 @@ def height_grid(
 
     They are float32 where the surface's own samples fit that type, unless they must be `exact`.
     """
-    dtype = "float64" if exact else np.promote_types(info.dtype, np.float32).name
+    is_wide = exact or not info.bands[0].is_plain
+    dtype = "float64" if is_wide else np.promote_types(info.dtype, np.float32).name
     band = Band(nodata=math.nan, unit=info.bands[0].unit, description=info.bands[0].description)
     info = info.model_copy(update={"dtype": dtype, "bands": (band,)})
     return Grid(info, partial(_read_heights, surface, info, factor), PATCH)

@@ -108,7 +108,7 @@ def evaluate(
 ) -> Floats:
     """Return a spline of at least 2 x 2 nodes, or a derivative, at flat arrays of finite places."""
     out = np.empty(columns.size)
-    arrays = (np.require(array, np.float64, "CW") for array in (coefficients, columns, rows))
+    arrays = (np.require(array, np.float64, ["C", "W"]) for array in (coefficients, columns, rows))
     _evaluate(*arrays, pieces(across, down), np.empty(12), out)  # type: ignore[call-arg]
     return out
 

@@ -1,7 +1,6 @@
 """From places on the map to the samples of a raster, for evaluating a spline over them."""
 
 from collections.abc import Callable, Iterator
-from functools import reduce
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from splinepress_stages.geometry.windows import Tiling
 
 # Takes columns, rows and the orders of the derivative along each.
 Evaluator = Callable[[Floats, Floats, int, int], Floats]
+Rate = float | Floats
 
 _ROUNDING = 1e-6  # in samples; a place on the raster's edge must count as inside
 
@@ -30,7 +30,9 @@ def map_derivative(
     if not inside.all():
         columns, rows = columns[inside], rows[inside]
     by_x, by_y = _index_rates(info, columns, rows)
-    weights = reduce(_chained, [by_x] * dx + [by_y] * dy, [1.0])
+    weights: list[Rate] = [1.0]
+    for rates in [by_x] * dx + [by_y] * dy:
+        weights = _chained(weights, rates)
     out = np.full(x.shape, np.nan)
     out[inside] = sum(
         weight * at_indices(columns, rows, dx + dy - down, down)
@@ -38,9 +40,6 @@ def map_derivative(
         if np.any(weight)
     )
     return out
-
-
-Rate = float | Floats
 
 
 def _index_rates(info: GridInfo, columns: Floats, rows: Floats) -> list[tuple[Rate, Rate]]:

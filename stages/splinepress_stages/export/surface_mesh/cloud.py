@@ -28,12 +28,11 @@ from splinepress_stages.transform.methods import default_method, load_method, op
 from splinepress_stages.transform.scattered.decoder import PointsDecoder
 from splinepress_stages.transform.surface import Surface
 
-_FIT_SHARE = 0.6  # of the bound on a mesh of raw points
+_FIT_SHARE = 0.7  # of the bound on a mesh of raw points
 _SHARES = (0.75, 0.6, 0.4)  # of the mesh's bound, that successive attempts allow on the lattice
 _FINEST = 8  # lattice cells along a side of one of the surface's own
 _MOST_SAMPLES = 1 << 26  # of a lattice that is made finer
 _SURVEYED = 50_000  # places at which the curvature is looked at
-_STRAYS = 0.001  # the share of points that a mesh may miss, beyond those that its surface does
 
 
 def write_fitted(
@@ -67,10 +66,9 @@ def write_points(
         raise UsageError("scattered points need a max_error above 0, within which they are meshed")
     method = default_method("points")
     settings = load_method(method).settings(max_error=_FIT_SHARE * bound)
-    runner.note(f"of the error {bound:g}, a max_error of {settings.max_error:g} is for the surface")
     decoder = open_decoder(Archive.of(to_bytes(method, points, settings, runner)))
     surface = surface_of(subject := replace(subject, source=decoder))
-    allowed = decoder.archive.manifest.exceptions + _STRAYS * points.info.count
+    allowed = decoder.archive.manifest.exceptions
     for info, keys in _attempts(surface, subject, options, (1 - _FIT_SHARE) * bound):
         probes, count = at_points(points, info, options.tile_size, runner.scratch())
         gauge = Gauge(probes, bound, options.exaggeration)

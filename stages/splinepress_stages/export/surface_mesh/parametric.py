@@ -10,7 +10,7 @@ from splinepress_stages.export.mesh import plan_rounding, write_mesh
 from splinepress_stages.export.protocol import Subject
 from splinepress_stages.export.sampling import lattice_of, places_of
 from splinepress_stages.export.surface_mesh.options import SurfaceMeshOutput
-from splinepress_stages.geometry.arrays import Array, Flags, Floats, Integers
+from splinepress_stages.geometry.arrays import Array, Floats, Integers
 from splinepress_stages.geometry.mesh import Mesh
 from splinepress_stages.runner import Runner
 from splinepress_stages.transform.surface import Surface
@@ -61,7 +61,9 @@ def write_parametric(
 def _normals(surface: Surface, x: Floats, y: Floats) -> Floats:
     normals = np.cross(surface.evaluate(x, y, 1, 0), surface.evaluate(x, y, 0, 1))
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    return np.divide(normals, lengths, out=np.zeros_like(normals) + np.eye(3)[2], where=lengths > 0)
+    out = np.full(normals.shape, (0.0, 0.0, 1.0))  # for a pole, where the derivatives give none
+    np.divide(normals, lengths, out=out, where=lengths > 0)
+    return out
 
 
 def _lines_within(points: Floats, allowed: float) -> tuple[Integers, Integers, float]:
@@ -75,7 +77,7 @@ def _lines_within(points: Floats, allowed: float) -> tuple[Integers, Integers, f
             return lines[0], lines[1], float(errors.max(initial=0, where=np.isfinite(errors)))
         for axis in (0, 1):
             is_worse = ~(bends[axis] < bends[1 - axis] / 2) | ~can_split[1 - axis]
-            split: Flags = (fails & can_split[axis] & is_worse).any(axis=1 - axis)
+            split = (fails & can_split[axis] & is_worse).any(axis=1 - axis)
             lines[axis] = np.union1d(lines[axis], (lines[axis][:-1] + lines[axis][1:])[split] // 2)
 
 

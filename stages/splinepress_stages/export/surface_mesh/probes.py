@@ -47,8 +47,8 @@ class Gauge:
 
 def at_cell_centres(surface: Surface, info: GridInfo, tile: Window) -> Floats:
     """Probe the surface where it is furthest from the places of its lattice."""
-    rows, columns = np.indices((tile.height - 1, tile.width - 1)).reshape(2, -1)
-    columns, rows = columns + (tile.column + 0.5), rows + (tile.row + 0.5)
+    down, across = np.indices((tile.height - 1, tile.width - 1)).reshape(2, -1)
+    columns, rows = across + (tile.column + 0.5), down + (tile.row + 0.5)
     return np.array([columns, rows, surface.evaluate(*info.to_map(columns, rows), 0, 0)])
 
 

@@ -102,13 +102,9 @@ class BoxDecoder(TiledDecoder):
         return raster.decode_band(self._part(tile, band), window, info.whole, info.dtype)
 
     def _spline(self, tile: int, band: int) -> tuple[Floats, Flags]:
-        def shown() -> Flags:
-            info, shape = self.header.grid, self.header.tiles[tile].shape
-            valid = raster.valid_samples(self._part(tile, band), shape, info.dtype)
-            for index, other in enumerate(info.bands):
-                if other.hides:
-                    valid &= self.decode_tile(tile, index, 0) != 0
-            return valid
+        def valid() -> Flags:
+            shape = self.header.tiles[tile].shape
+            return raster.valid_samples(self._part(tile, band), shape, self.header.grid.dtype)
 
         coefficients = self._splines.get((tile, band), lambda: self._decode(tile, band)[0])
-        return coefficients, self._splines.get((tile, band, "valid"), shown)
+        return coefficients, self._splines.get((tile, band, "valid"), valid)

@@ -55,7 +55,8 @@ class BoxSurface:
         places = (x[inside] - west) * across, (y[inside] - south) * down
         out = np.full((*x.shape, len(self._layers)), np.nan)
         out[inside] = np.transpose([evaluate(layer, *places, dx, dy) for layer in self._layers])
-        return out.reshape(x.shape + self.coefficients.shape[2:]) * (across**dx * down**dy)
+        out *= across**dx * down**dy
+        return out.reshape(x.shape + self.coefficients.shape[2:])
 
     @cached_property
     def _layers(self) -> Floats:
@@ -86,8 +87,8 @@ def approximate(
     if len(given) != 1 or not 0 < given[0] < np.inf:
         raise UsageError("give either max_error or epsilon, as a positive number")
     finest = checked_cells(bounds, levels, cells)
-    sample = partial(sample_function, function, bounds)
-    sample = whitney_function(sample) if whitney else sample
+    plain = partial(sample_function, function, bounds)
+    sample = whitney_function(plain) if whitney else plain
     reach = _PAPER_MASK if max_error is None else _EXACT_MASK
 
     details: list[Floats] = []

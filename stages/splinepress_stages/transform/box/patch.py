@@ -75,7 +75,7 @@ class SparseLevel:
     def add_to(self, out: Floats, columns: Floats, rows: Floats, dx: int, dy: int) -> None:
         """Add its value, or a derivative, at places counted in its own cells."""
         if self.positions.size:
-            terms = self.positions, self.steps * self.step, *self.shape
+            terms = self.positions, self.steps * np.float64(self.step), *self.shape
             _add(*terms, columns, rows, pieces(dx, dy), np.empty((4, 4)), np.empty(12), out)
 
     def pack(self) -> bytes:

@@ -70,7 +70,11 @@ def _encode(grid: Grid, header: BoxHeader, settings: BoxSettings, chunk: int) ->
     parts, kept, misses = [], 0, []
     for index in range(first, first + header.group):
         band = grid.info.bands[index]
-        part, count, values, samples = _encode_band(around[index], band, window, whole, settings)
+        # What a mask hides is kept exactly, like a void, so that it cannot bend the surface.
+        voids = voids_of(around[index], band) | grid.info.hidden(around)
+        part, count, values, samples = _encode_band(
+            around[index], voids, band, window, whole, settings
+        )
         parts.append(part)
         kept += count
         misses.append(height_misses(band, band.heights(originals[index]), values, samples))
@@ -92,12 +96,11 @@ def largest_miss(coordinates: list[Floats]) -> float:
 
 
 def _encode_band(
-    around: Array, band: Band, window: Window, whole: Window, settings: BoxSettings
+    around: Array, voids: Flags, band: Band, window: Window, whole: Window, settings: BoxSettings
 ) -> tuple[bytes, int, Floats, Array]:
     """Return a part, its count of coefficients, the spline at the samples, and the samples."""
     held = window.grown(_HALO).overlap(whole)
     own = window.inside(held).slices
-    voids = voids_of(around, band)
     original, valid = np.ascontiguousarray(around[own]), ~voids[own]
     mask = fields.block(pack_voids(original, ~valid))
     if not valid.any():

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from splinepress_stages.errors import FormatError, InputError
-from splinepress_stages.geometry.arrays import Flags, Floats
+from splinepress_stages.geometry.arrays import Array, Flags, Floats
 from splinepress_stages.geometry.windows import Window
 from splinepress_stages.operators.box_interpolation import settle
 from splinepress_stages.operators.box_spline import at_nodes
@@ -50,7 +50,7 @@ class Layout:
         pinned[:, -shared:] |= window.column + window.width < whole.width
         return cls(needed, pinned & needed)
 
-    def groups(self, levels: int) -> list[Flags]:
+    def groups(self, levels: int) -> list[Array]:
         """Return the coder's groups for each level: -1 left out, 1 pinned, 0 the rest."""
         groups = [marks.astype(np.int8) - 1 for marks in reaching(self.needed, levels)]
         groups[-1] += self.pinned
