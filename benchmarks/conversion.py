@@ -12,9 +12,9 @@ from pathlib import Path
 import meshio
 import numpy as np
 import trimesh
-from harness import best_times, machine, table, target
 
 import splinepress
+from harness import best_times, machine, table, target
 
 # Each pair, and in how many rounds it is timed.
 PAIRS = {
@@ -28,8 +28,10 @@ PAIRS = {
     ("glb", "ply"): 3,
     ("vtu", "xdmf"): 2,
     ("xdmf", "vtk"): 3,
-    ("vtk", "msh"): 3,
+    ("vtk", "msh"): 5,
     ("msh", "ply"): 2,
+    ("meshb", "vtk"): 5,
+    ("vtk", "meshb"): 5,
 }
 SLOW_PAIRS = {
     ("off", "inp"): 1,

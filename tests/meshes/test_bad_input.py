@@ -5,14 +5,15 @@ import re
 
 import numpy as np
 import pytest
-from meshes.samples import FORMS, SUFFIXES, from_text, listed, side_by_side, tetrahedron, write
 
+from meshes.samples import FORMS, SUFFIXES, from_text, listed, side_by_side, tetrahedron, write
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.mesh import Mesh
 from splinepress_stages.ingest.mesh import read_mesh
 
 every_form = pytest.mark.parametrize(("suffix", "text"), FORMS)
-TEXT_FORMS = [(s, t) for s, t in FORMS if t or s in ".obj .off .gltf .vtu .inp .mesh .nas".split()]
+ALWAYS_TEXT = (".obj", ".off", ".gltf", ".vtu", ".inp", ".mesh", ".nas")
+TEXT_FORMS = [(suffix, text) for suffix, text in FORMS if text or suffix in ALWAYS_TEXT]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -87,7 +88,7 @@ def test_an_index_out_of_range(tmp_path, suffix, text, index):
         read_mesh(tmp_path / f"a{suffix}")
 
 
-@pytest.mark.parametrize(("suffix", "text"), FORMS)
+@pytest.mark.parametrize(("suffix", "text"), [form for form in FORMS if form[0] != ".gltf"])
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_a_coordinate_that_is_not_finite(tmp_path, suffix, text, value):
     mesh, path = tetrahedron(), tmp_path / f"a{suffix}"
@@ -99,8 +100,6 @@ def test_a_coordinate_that_is_not_finite(tmp_path, suffix, text, value):
         }
         old = next(old for old in spelt if old in path.read_bytes())
         path.write_bytes(path.read_bytes().replace(old, spelt[old]))
-    elif suffix == ".gltf":
-        pytest.skip("it shares its reader with GLB")
     else:
         mesh.points[3, 2] = value
         with np.errstate(invalid="ignore"):

@@ -2,10 +2,10 @@ import json
 import shutil
 
 import numpy as np
-from conftest import ROOT
-from meshes.samples import side_by_side, tetrahedron, write
 
 import splinepress
+from conftest import ROOT
+from meshes.samples import side_by_side, tetrahedron, write
 from splinepress_stages.ingest.mesh import read_mesh
 
 

@@ -5,8 +5,8 @@ import struct
 import meshio
 import numpy as np
 import pytest
-from meshes.samples import from_text, listed, side_by_side, tetrahedron, through
 
+from meshes.samples import from_text, listed, side_by_side, tetrahedron, through
 from splinepress_stages.errors import InputError
 from splinepress_stages.ingest.mesh import MeshInput, read_mesh
 
@@ -75,7 +75,8 @@ def test_stl_that_is_binary_despite_its_first_word_or_has_several_solids(tmp_pat
     mesh = from_text(tmp_path, "a.stl", b"solid facet".ljust(80) + b"\1\0\0\0" + facet)
     assert listed(mesh) == [("triangle", [0, 1, 2])]
     assert "may be colours" in mesh.losses[0]
-    solid = "SOLID {}\nFACET NORMAL 0 0 1\nOUTER LOOP\nVERTEX 0 {} 0\nVERTEX 1 0 0\nVERTEX 0 1 {}\nENDLOOP\nENDFACET\nENDSOLID\n"
+    solid = "SOLID {}\nFACET NORMAL 0 0 1\nOUTER LOOP\nVERTEX 0 {} 0\n"
+    solid += "VERTEX 1 0 0\nVERTEX 0 1 {}\nENDLOOP\nENDFACET\nENDSOLID\n"
     mesh = from_text(
         tmp_path, "a.stl", solid.format("Inlet", 0, 0) + solid.format("Wall", 1e-17, 1)
     )
@@ -238,7 +239,8 @@ def test_nastran_in_all_its_field_formats(tmp_path):
 
 
 def test_medit_in_the_plane_with_counts_beside_keywords(tmp_path):
-    text = "MeshVersionFormatted\n1\nDimension 2\nVertices 3\n0 0 1\n.1 0 0\n0 1 0\nTriangles 1\n1 2 3 8\nEnd\n"
+    text = "MeshVersionFormatted\n1\nDimension 2\n"
+    text += "Vertices 3\n0 0 1\n.1 0 0\n0 1 0\nTriangles 1\n1 2 3 8\nEnd\n"
     mesh = from_text(tmp_path, "a.mesh", text)
     assert (mesh.points[1].tolist(), tags(mesh)) == ([0.1, 0, 0], [8])
     assert mesh.data["reference"].tolist() == [1, 0, 0]
@@ -250,7 +252,8 @@ def test_vtk_with_voxels_chains_and_colours(tmp_path):
     mesh = from_text(
         tmp_path,
         "a.vtk",
-        f"{head}UNSTRUCTURED_GRID\nPOINTS 8 int\n{corners}\nCELLS 2 13\n8 0 1 2 3 4 5 6 7\n3 0 1 3\n"
+        f"{head}UNSTRUCTURED_GRID\nPOINTS 8 int\n{corners}\n"
+        "CELLS 2 13\n8 0 1 2 3 4 5 6 7\n3 0 1 3\n"
         "CELL_TYPES 2\n11 4\nCELL_DATA 2\nCOLOR_SCALARS paint 3\n1 0 0 0 .2 0\n",
     )
     assert listed(mesh) == [

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import trimesh
-from meshes.samples import FORMS, tetrahedron, through, write
 
+from meshes.samples import FORMS, tetrahedron, through, write
 from splinepress_stages.errors import OutputError
 from splinepress_stages.export.mesh import MeshOutput, gltf, plan_rounding, write_mesh
 from splinepress_stages.export.mesh.formats import format_of

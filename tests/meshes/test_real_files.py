@@ -6,9 +6,9 @@ import meshio
 import numpy as np
 import pytest
 import trimesh
-from meshes.samples import SUFFIXES, area_and_volume, write
 
 import splinepress
+from meshes.samples import SUFFIXES, area_and_volume, write
 from splinepress_stages.geometry.mesh_surface import surface_triangles
 from splinepress_stages.ingest.mesh import read_mesh
 

@@ -7,8 +7,8 @@ import zipfile
 import numpy as np
 import pytest
 import trimesh
-from meshes.samples import area_and_volume, from_text, listed, tetrahedron, through, write
 
+from meshes.samples import area_and_volume, from_text, listed, tetrahedron, through, write
 from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.ingest.mesh import READER, MeshInput, read_mesh
 
@@ -123,7 +123,7 @@ def test_the_unit_of_3mf_is_told_and_kept(tmp_path):
             return archive.read("3D/3dmodel.model").split(b'unit="')[1].split(b'"')[0]
 
     assert "declared as millimeter" in write(tetrahedron(), tmp_path / "a.3mf")[1]
-    inches, _ = through(tetrahedron(), tmp_path / "a.3mf", unit="inch")
+    inches, _ = through(tetrahedron(), tmp_path / "a.3mf", unit="in")
     write(inches, tmp_path / "b.3mf", strict=True)
     assert (inches.frame, declared(tmp_path / "b.3mf")) == ("inch", b"inch")
 
@@ -131,7 +131,7 @@ def test_the_unit_of_3mf_is_told_and_kept(tmp_path):
 def test_a_key_that_would_be_ignored_is_refused(tmp_path):
     for name, keys in (
         ("a.ply", {"up": "y"}),
-        ("a.stl", {"unit": "inch"}),
+        ("a.stl", {"unit": "in"}),
         ("a.vtu", {"text": True}),
     ):
         with pytest.raises(UsageError, match=f"not for {name}"):

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from meshes.samples import TYPES, area_and_volume, one_cell, tetrahedron, through
 from scipy.spatial import ConvexHull, Delaunay
 from scipy.spatial.transform import Rotation
 
+from meshes.samples import TYPES, area_and_volume, one_cell, tetrahedron, through
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry import mesh_polygons, mesh_weld
 from splinepress_stages.geometry.mesh import Cells, Mesh, dimension_of, face_type

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from conftest import ROOT
 from meshes.samples import (
     FORMS,
@@ -18,7 +19,6 @@ from meshes.samples import (
     with_cell_data,
     write,
 )
-
 from splinepress_stages.errors import OutputError
 from splinepress_stages.export.mesh.formats import FORMATS, capability_table, format_of
 from splinepress_stages.suffixes import MESH_FILES

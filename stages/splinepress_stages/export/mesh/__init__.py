@@ -28,7 +28,7 @@ def write_mesh(
     """Write a mesh in the format that the path's extension names, and note each loss.
 
     A caller that has allowed for a `rounding` passes it, and it then counts as no loss. The result
-    counts points, cells and losses, and has, under "rounding", how far the furthest point has moved.
+    counts points, cells and losses; its "rounding" is how far the furthest point has moved.
     """
     known = format_of(path)
     check_keys(path, options)

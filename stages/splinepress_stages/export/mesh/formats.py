@@ -112,12 +112,10 @@ FORMATS = (
         on_corners=_words("colour"),
         keys=("unit",),
     ),
-    _general("VTK", (".vtk",), "library.write_vtk", _VTK_CELLS),
+    _general("VTK", (".vtk",), "vtk.write_vtk", _VTK_CELLS),
     replace(_general("VTU", (".vtu",), "library.write_vtu", _VTK_CELLS), keys=()),
     _general("XDMF", (".xdmf", ".xmf"), "library.write_xdmf", _LINEAR | _QUADRATIC),
-    _general(
-        "Gmsh", (".msh",), "library.write_gmsh", _LINEAR | _QUADRATIC | {"vertex", "pyramid14"}
-    ),
+    _general("Gmsh", (".msh",), "gmsh.write_gmsh", _LINEAR | _QUADRATIC | {"vertex", "pyramid14"}),
     Format(
         "Abaqus",
         (".inp",),

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from splinepress_stages.export.mesh.writing import Writing, with_alpha, write_rows
+from splinepress_stages.export.mesh.writing import Writing, with_alpha, write_columns, write_rows
 from splinepress_stages.geometry.mesh import Mesh
 
 _PREFIXES = {"uv": "ST", "colour": "C", "normal": "N"}
@@ -18,7 +18,7 @@ def write_off(mesh: Mesh, path: Path, writing: Writing) -> None:
     counts = f"{len(mesh.points)} {sum(map(len, mesh.cells))} 0"
     with path.open("wb") as file:
         file.write(f"{keyword}\n{writing.record(mesh).lines('# ')}{counts}\n".encode())
-        write_rows(file, " ".join(["%r"] * sum(c.shape[1] for c in columns)) + "\n", *columns)
+        write_columns(file, "", *((column, "f8") for column in columns))
         colours = [mesh.cell_data(name) for name in mesh.cell_names()]
         for cells, *colour in zip(mesh.cells, *colours, strict=True):
             columns = [cells.points, *colour]

@@ -14,5 +14,5 @@ class MeshOutput(Section):
     """Write PLY, STL, VTK, XDMF or Gmsh as text. A text STL keeps float64."""
     up: Literal["y", "z"] | None = None
     """The axis that points up in a glTF file; by default y, as its standard says."""
-    unit: Literal["micron", "millimeter", "centimeter", "inch", "foot", "meter"] | None = None
-    """The unit that a 3MF file declares; by default the input's, or else millimeter."""
+    unit: Literal["um", "mm", "cm", "m", "in", "ft"] | None = None
+    """The unit that a 3MF file declares; by default the input's, or else mm."""

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from splinepress_stages.export.mesh.fit import role_of
-from splinepress_stages.export.mesh.writing import Writing, renamed, write_rows
+from splinepress_stages.export.mesh.writing import Writing, renamed, write_columns
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import Cells, Mesh
 from splinepress_stages.geometry.mesh_record import Record, split_columns
@@ -106,16 +106,9 @@ def _cast(tables: list[Table], writing: Writing) -> None:
 
 
 def _write_table(file: IO[bytes], table: Table, counter: np.dtype, is_text: bool) -> None:
-    columns = []
+    columns: list[tuple[Array | int, str]] = []
     for values in table.values():
         if values.ndim > 1:
-            columns.append(np.broadcast_to(counter.type(values.shape[1]), len(values)))
-        columns.append(values)
-    if is_text:
-        write_rows(file, " ".join(["%r"] * sum(c[0].size for c in columns)) + "\n", *columns)
-        return
-    fields = [(str(i), c.dtype.newbyteorder("<"), c.shape[1:]) for i, c in enumerate(columns)]
-    rows = np.empty(_length(table), fields)
-    for index, column in enumerate(columns):
-        rows[str(index)] = column
-    file.write(rows.data)
+            columns.append((values.shape[1], counter.str[1:]))
+        columns.append((values, values.dtype.str[1:]))
+    write_columns(file, "" if is_text else "<", *columns)

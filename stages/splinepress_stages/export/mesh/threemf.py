@@ -12,8 +12,15 @@ from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import Mesh
 from splinepress_stages.geometry.mesh_surface import joined
 from splinepress_stages.geometry.mesh_weld import unique_rows
-from splinepress_stages.ingest.mesh.threemf import UNITS
 
+_UNITS = {
+    "um": "micron",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "m": "meter",
+    "in": "inch",
+    "ft": "foot",
+}
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"
 _SCHEMAS = "http://schemas.microsoft.com/3dmanufacturing"
@@ -62,14 +69,15 @@ def _corner_colours(mesh: Mesh, writing: Writing) -> tuple[Array, Array] | None:
 
 
 def _write_model(file: IO[bytes], mesh: Mesh, writing: Writing) -> None:
-    unit = writing.options.unit or (mesh.frame if mesh.frame in UNITS else None)
+    is_unit = mesh.frame in _UNITS.values()
+    unit = _UNITS.get(writing.options.unit or mesh.frame) or (mesh.frame if is_unit else None)
     if unit is None:
         writing.remarks.append("the unit is declared as millimeter; the key unit sets another")
     head = (
         f'{_XML}<model unit="{unit or "millimeter"}" xmlns="{_SCHEMAS}/core/2015/02" '
         f'xmlns:m="{_SCHEMAS}/material/2015/02">\n'
     )
-    if mesh.frame and mesh.frame not in UNITS:
+    if mesh.frame and not is_unit:
         head += writing.record(mesh).lines('<metadata name="Description">', "</metadata>")
     file.write(f"{head}<resources>\n".encode())
     pattern, columns, paint = '<triangle v1="%d" v2="%d" v3="%d"', [mesh.cells[0].points], ""

@@ -87,6 +87,27 @@ def write_rows(file: IO[bytes], pattern: str, *columns: Array) -> None:
         file.write((pattern * len(table) % tuple(table.ravel().tolist())).encode())
 
 
+def write_columns(file: IO[bytes], order: str, *columns: tuple[Array | int, str]) -> None:
+    """Write arrays and constants side by side, as text or with a byte `order` in NumPy's types."""
+    count = max(len(values) for values, _ in columns if isinstance(values, np.ndarray))
+    arrays = [v if isinstance(v, np.ndarray) else np.broadcast_to(v, count) for v, _ in columns]
+    if not order:
+        write_rows(file, " ".join(["%r"] * sum(array[0].size for array in arrays)) + "\n", *arrays)
+        return
+    # NumPy copies whole columns much faster than short rows, and a few thousand stay in the cache.
+    singles = [
+        (column, order + code)
+        for array, (_, code) in zip(arrays, columns, strict=True)
+        for column in array.reshape(count, -1).T
+    ]
+    buffer = np.empty(min(count, ROWS_AT_ONCE // 4), [("", code) for _, code in singles])
+    for start in range(0, count, len(buffer)):
+        rows = buffer[: count - start]
+        for name, (column, _) in zip(rows.dtype.names or (), singles, strict=True):
+            rows[name] = column[start : start + len(rows)]
+        file.write(rows.data)
+
+
 def with_alpha(colours: Array) -> Array:
     """Return RGBA for RGB or RGBA."""
     if colours.shape[-1] == 4:

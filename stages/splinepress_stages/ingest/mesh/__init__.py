@@ -1,5 +1,6 @@
 """Mesh files of every format to a checked `Mesh`."""
 
+import codecs
 import importlib
 from dataclasses import replace
 from pathlib import Path
@@ -92,8 +93,9 @@ def _with_record(mesh: Mesh, path: Path) -> Mesh:
     """Restore the origin, the frame and the groups that splinepress left in comments."""
     with mapped(path) as data:
         tail = max(_RECORD_BYTES, len(data) - _RECORD_BYTES)
-        # Without its zeros, ASCII in UTF-16 is ASCII.
-        record = Record.found_in((data[:_RECORD_BYTES] + data[tail:]).replace(b"\0", b""))
+        ends = data[:_RECORD_BYTES] + data[tail:]
+    is_wide = ends.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    record = Record.found_in(ends.replace(b"\0", b"") if is_wide else ends)
     if record.origin:
         mesh = replace(mesh, points=mesh.points + np.array(record.origin))
     if record.groups and path.suffix.lower() in (".obj", ".inp"):

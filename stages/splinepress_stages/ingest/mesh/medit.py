@@ -1,6 +1,7 @@
 """Medit's text format. Cells' references become groups."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,7 @@ def read_medit(path: Path) -> Mesh:
     if keywords[-1][0] != b"end":
         raise cut_short("before End")
     axes, points, data, blocks, losses = 3, np.empty((0, 3)), {}, [], []
-    for keyword, following in zip(keywords[1:], keywords[2:], strict=False):
+    for keyword, following in pairwise(keywords[1:]):
         name, body = keyword[0].decode(), text[keyword.end() : following.start()]
         if name == "dimension":
             axes = int(body)

@@ -99,7 +99,7 @@ class _Corners:
             what = {"v": "vertex", "vt": "UV", "vn": "normal"}[keyword]
             raise InputError(
                 f"its line {np.repeat(self._at, self.sizes)[corner]:,} uses {what} {used[corner]}, "
-                f"which is out of range: there are {len(defined):,}, counted from 1; export it again"
+                f"which is out of range: there are {len(defined):,}, counted from 1; mend it"
             )
         return places
 

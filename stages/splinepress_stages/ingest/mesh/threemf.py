@@ -16,7 +16,6 @@ from splinepress_stages.geometry.mesh_record import Record
 from splinepress_stages.ingest.mesh.parsing import on_points
 from splinepress_stages.ingest.mesh.scene import Part, check_walk, flattened
 
-UNITS = ("micron", "millimeter", "centimeter", "inch", "foot", "meter")
 MOST_UNPACKED = 1 << 33
 _WHITE = b"\xff" * 4
 _NOT_READ = {

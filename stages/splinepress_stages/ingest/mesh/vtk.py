@@ -28,7 +28,7 @@ from splinepress_stages.ingest.mesh.parsing import (
     word_starts,
 )
 
-_TYPES = {
+TYPES = {
     "char": "i1",
     "signed_char": "i1",
     "unsigned_char": "u1",
@@ -54,7 +54,7 @@ _TYPES = {
 _SECTIONS = {"VERTICES": 1, "LINES": 2, "POLYGONS": 0, "TRIANGLE_STRIPS": 3}
 _WIDTHS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
 # The types whose corners come in another order than those of a quad, hexahedron or wedge here.
-_REORDERED = {
+REORDERED = {
     8: ("quad", [0, 1, 3, 2]),
     11: ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
     13: ("wedge", [0, 2, 1, 3, 5, 4]),
@@ -84,7 +84,7 @@ class _Cursor:
         return self.data[self.at : self.at + 64].lstrip().upper().startswith(keyword)
 
     def values(self, count: int, kind: str) -> Array:
-        dtype, start = np.dtype(_TYPES[kind.lower()]), self.at
+        dtype, start = np.dtype(TYPES[kind.lower()]), self.at
         if self.is_binary:
             self.at += count * dtype.itemsize
             if count < 0 or self.at > len(self.data):
@@ -194,7 +194,7 @@ def _typed(
         if kind in _CHAINS:
             blocks.append(chain_pieces(indices[start:end], sizes[first:last], _CHAINS[kind], own))
             continue
-        name, order = _REORDERED.get(kind) or (names.get(kind, str(kind)), slice(None))
+        name, order = REORDERED.get(kind) or (names.get(kind, str(kind)), slice(None))
         name = face_type(size) if name == "polygon" else name
         if dimension_of(name) is not None and size_of(name) not in (0, size):
             raise InputError(f"its cell {first + 1:,} is a {name} of {size} points; mend it")
