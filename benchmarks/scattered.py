@@ -68,7 +68,7 @@ def fitting():
 
 
 def withheld():
-    """The noise is taken as linear interpolation's own error at the withheld points."""
+    """Take the noise to be linear interpolation's own error at the withheld points."""
     rows = []
     for name in ("france_lidar.laz", "florida_forest.laz"):
         xyz = ground(name)

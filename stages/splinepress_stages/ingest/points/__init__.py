@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.geometry.arrays import Floats
+from splinepress_stages.geometry.crs import wkt_of
 from splinepress_stages.geometry.points import Points
 from splinepress_stages.ingest.points.las import LasFile
 from splinepress_stages.ingest.protocol import Reader
@@ -37,7 +38,7 @@ class PointsOptions(TableOptions):
 
 def read_points(path: Path, options: PointsOptions, runner: Runner) -> Points:
     """Read a cloud into a scratch file, from which it can be gone through again quickly."""
-    spool, crs = runner.scratch() / "points", _wkt(options.crs) if options.crs else ""
+    spool, crs = runner.scratch() / "points", wkt_of(options.crs) if options.crs else ""
     if path.suffix.lower() in _LAS_FILES:
         if options.columns:
             raise UsageError("ingest.columns is for tables, but this is a LAS or LAZ file")
@@ -56,16 +57,6 @@ def read_points(path: Path, options: PointsOptions, runner: Runner) -> Points:
     if points.info.count < 3:
         raise InputError(f"a surface needs at least 3 points, but it has {points.info.count}")
     return points
-
-
-def _wkt(crs: str) -> str:
-    import rasterio
-
-    try:
-        with rasterio.Env():
-            return str(rasterio.CRS.from_user_input(crs).to_wkt())
-    except ValueError as error:
-        raise UsageError(f"ingest.crs {crs!r} is no known coordinate system") from error
 
 
 def _columns(table: Table, options: PointsOptions) -> list[int]:

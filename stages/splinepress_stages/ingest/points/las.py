@@ -13,7 +13,7 @@ from splinepress_stages.geometry.points import CHUNK
 from splinepress_stages.runner import Runner
 
 _WKT, _GEO_KEYS, _GEO_DOUBLES, _GEO_TEXT = 2112, 34735, 34736, 34737
-_VERTICAL_UNIT_KEY = 4099
+_VERTICAL_KEY, _VERTICAL_UNIT_KEY, _USER_DEFINED = 4096, 4099, 32767
 _UNITS = {9001: "metre", 9002: "foot", 9003: "US survey foot"}
 
 
@@ -72,8 +72,9 @@ class LasFile:
         text = held.get(_WKT, b"").rstrip(b"\0 ").decode(errors="replace")
         if not text and not keys:
             return
+        has_vertical = any(key[0] == _VERTICAL_KEY and 0 < key[3] < _USER_DEFINED for key in keys)
         try:
-            with rasterio.Env(GTIFF_REPORT_COMPD_CS=True):
+            with rasterio.Env(GTIFF_REPORT_COMPD_CS=has_vertical):
                 crs = rasterio.CRS.from_wkt(text) if text else _crs_of_keys(keys, held)
         except (ValueError, OSError):
             crs = None

@@ -21,16 +21,20 @@ from splinepress_stages.transform.fvs.patch import (
     start_plane,
     steps_of,
 )
-from splinepress_stages.transform.fvs.spline import MOST_LEVELS, Growth
+from splinepress_stages.transform.fvs.spline import MOST_LEVELS
 from splinepress_stages.transform.scattered.levels import judge, pick, solve
 
 _PENALTY = 3e-4  # for each point of a typical quad
 _TENSION = 30.0  # stretching against bending
-_DEAD_ZONE = 0.2  # of a step, beyond rounding to the nearest
 _PAPER_STEPS = 8  # in epsilon
 _PASSES = 4
-_FREE_QUADS = 1 << 16  # a level of up to this many is open to any point, however lonely
-_BELOW_SPACING = 5  # levels past the one that has a quad for each point
+_SAMPLE = 4096
+_MOST_DOUBT = 100
+_AMID_POINTS = 0.3  # of the penalty, where there is no gap to swing into
+_STEP = 0.8  # of the bound
+_HARMLESS = 0.005  # of the relief: a residual too small for its overshoot to matter
+_FEW_LONELY, _LONELY_SHARE = 2000, 0.1
+_BELOW_SPACING = 6  # levels past the one that has a quad for each point
 
 
 @dataclass(frozen=True)
@@ -44,71 +48,108 @@ class Fitter:
 
     def fit(self, base: Quadrangulation, xyz: Floats) -> tuple[bytes, int]:
         """Return a packed spline, and how many of its coefficients are not zero."""
-        plane = _plane(xyz - [*base.points[0], 0])
-        growth = start_plane(base, plane)
-        cloud, are_alike = Cloud.on(growth.locator, xyz), _are_alike(base)
-        parts, quads = [pack_start(self._step, plane)], 0
-        last = (len(xyz) // len(base.quads)).bit_length() // 2 + _BELOW_SPACING
-        last = min(max(last, 8) if self.levels is None else self.levels, MOST_LEVELS)
+        return _Fit(self, base, xyz).run()
+
+
+class _Fit:
+    """One tile's fit, as it goes."""
+
+    def __init__(self, choices: Fitter, base: Quadrangulation, xyz: Floats) -> None:
+        self.choices, self.are_alike = choices, _are_alike(base)
+        self.step = choices.bound / _PAPER_STEPS if choices.is_paper else _STEP * choices.bound
+        self.plane = _plane(xyz - [*base.points[0], 0])
+        self.growth = start_plane(base, self.plane)
+        self.cloud = Cloud.on(self.growth.locator, xyz)
+        deepest = (len(xyz) // len(base.quads)).bit_length() // 2 + _BELOW_SPACING
+        self.last = min(max(deepest, 10) if choices.levels is None else choices.levels, MOST_LEVELS)
+        self.most_lonely = max(_FEW_LONELY, _LONELY_SHARE * len(xyz))
+        relief = (
+            np.ptp(np.quantile(xyz[:: len(xyz) // _SAMPLE + 1, 2], [0.01, 0.99])) if len(xyz) else 0
+        )
+        self.harmless = max(_HARMLESS * relief, choices.bound)
+
+    def run(self) -> tuple[bytes, int]:
+        parts, quads, kept = [pack_start(self.step, self.plane)], 0, 0
         while True:
-            mesh = growth.mesh
-            detailed, splits, counts = self._fit_level(growth, cloud, are_alike, last)
+            mesh = self.growth.mesh
+            detailed, splits, counts = self._fit_level()
             chosen = mesh.around(splits)
             quads += 4 * int(np.count_nonzero(chosen))
             splits &= quads <= MOST_QUADS
             parts.append(pack_level(mesh, detailed, splits, counts))
-            growth.coefficients += int(np.count_nonzero(counts))
+            kept += int(np.count_nonzero(counts))
             if not splits.any():
-                return b"".join(parts), growth.coefficients
-            growth.refine(chosen)
-            cloud = cloud.refined(chosen)
+                return b"".join(parts), kept
+            self.growth.refine(chosen)
+            self.cloud = self.cloud.refined(chosen)
 
-    @property
-    def _step(self) -> float:
-        return self.bound / _PAPER_STEPS if self.is_paper else self.bound
-
-    def _fit_level(
-        self, growth: Growth, cloud: Cloud, are_alike: bool, last: int
-    ) -> tuple[Flags, Flags, Integers]:
+    def _fit_level(self) -> tuple[Flags, Flags, Integers]:
         """Add a level's detail; return the quads that have some, those to split, and its steps."""
-        mesh, before, steps = growth.mesh, growth.nets.copy(), steps_of(growth.mesh, self._step)
+        growth, cloud, mesh = self.growth, self.cloud, self.growth.mesh
+        before, steps = growth.nets.copy(), steps_of(mesh, self.step)
         counts, detailed = np.zeros(mesh.dimension, np.int64), np.zeros(len(mesh.quads), bool)
-        is_small = len(growth.base.quads) << 2 * growth.level + 2 <= _FREE_QUADS
-        energy = _energy(mesh, are_alike)
         for turn in range(_PASSES + 1):
             residuals = cloud.residuals(growth.nets)
-            misses, splits = judge(cloud.starts, residuals, cloud.spikes, self.bound)
-            splits = (misses if is_small else splits) & (growth.level < last)
+            misses, crowded = judge(
+                cloud.starts, residuals, cloud.spikes, self.choices.bound, cloud.heights
+            )
+            # Quads with hardly a point go finer only while they are few; many are a sign of noise.
+            are_few = np.count_nonzero(misses & ~crowded) <= self.most_lonely
+            splits = (misses if are_few else crowded) & (growth.level < self.last)
             # Further passes are for the quads that no finer level will help.
             wanted = misses & ~splits if turn else misses
             if turn == _PASSES or not wanted.any():
                 break
-            starts, points = pick(cloud.starts, mesh.around(wanted), cloud.spikes)
-            rows = basis_rows(shapes_of(mesh), are_alike, starts, cloud.places.take(points, 0))
-            crowd = points.size / max(np.count_nonzero(np.diff(starts)), 1)
-            penalty = np.float32(_PENALTY * self.fairness * crowd)
-            free = mesh.free(wanted)
-            details = solve(mesh.unknowns, free, starts, rows, residuals[points], penalty * energy)
-            counts += self._quantised(mesh, details / steps, _DEAD_ZONE if turn == 0 else 0)
+            counts += self._quantised(self._details(wanted, residuals) / steps)
             detailed |= wanted
             np.copyto(growth.nets, before)
             growth.add(counts * steps)
         return detailed, splits, counts
 
-    def _quantised(self, mesh: Quadrangulation, ratios: Floats, dead_zone: float) -> Integers:
-        least = np.full(ratios.size, 0.5 + dead_zone)
-        if self.is_paper:
+    def _details(self, wanted: Flags, residuals: Floats) -> Floats:
+        """Return the unknowns, zero but for those of some quads, that best fit the residuals."""
+        mesh, cloud = self.growth.mesh, self.cloud
+        starts, points = pick(cloud.starts, mesh.around(wanted), cloud.spikes)
+        if not points.size:
+            return np.zeros(mesh.dimension)
+        places = cloud.places.take(points, 0)
+        rows = basis_rows(shapes_of(mesh), self.are_alike, starts, places)
+        sizes, residuals = np.diff(starts), residuals[points]
+        # Where much is left, as at a cliff or between tracks that disagree, following it closely
+        # would swing far into the gaps. So there the points count for less, until a finer level.
+        largest = np.maximum.reduceat(np.abs(residuals), starts[:-1][sizes > 0])
+        shares = np.where(mesh.around(_have_gaps(starts, places))[sizes > 0], 1, _AMID_POINTS)
+        doubts = shares * (1 + shares * shares * np.minimum(largest / self.harmless, _MOST_DOUBT))
+        weights = np.repeat(1 / np.sqrt(doubts), sizes[sizes > 0])
+        rows *= weights.astype(np.float32)[:, None]
+        penalty = _PENALTY * self.choices.fairness * points.size / largest.size
+        energy = np.float32(penalty) * _energy(mesh, self.are_alike)
+        return solve(mesh.unknowns, mesh.free(wanted), starts, rows, weights * residuals, energy)
+
+    def _quantised(self, ratios: Floats) -> Integers:
+        least = np.zeros(ratios.size)
+        if self.choices.is_paper and self.growth.level:
             least[:] = _PAPER_STEPS / SLOPE_STEPS
-            least[: 3 * len(mesh.points) : 3] = _PAPER_STEPS
+            least[: 3 * len(self.growth.mesh.points) : 3] = _PAPER_STEPS
         kept = (np.abs(ratios) >= least) & (np.abs(ratios) < 2.0**52)
         return np.rint(np.where(kept, ratios, 0)).astype(np.int64)
+
+
+def _have_gaps(starts: Integers, places: Floats) -> Flags:
+    """Mark the quads in which two or more of nine equal parts hold no point."""
+    columns, rows = np.clip((3 * places).astype(np.int8), 0, 2).T
+    sizes, parts = np.diff(starts), np.zeros(starts.size - 1, np.int16)
+    parts[sizes > 0] = np.bitwise_or.reduceat(
+        np.int16(1) << 3 * rows + columns, starts[:-1][sizes > 0]
+    )
+    return np.asarray(np.bitwise_count(parts) < 8)
 
 
 def _plane(xyz: Floats) -> Floats:
     """Return the plane through the points, if they lie on one, or else their middle height."""
     if not len(xyz):
         return np.zeros(3)
-    sample = xyz[:: len(xyz) // 4096 + 1]
+    sample = xyz[:: len(xyz) // _SAMPLE + 1]
     centre = sample.mean(axis=0)
     offsets = sample - centre
     slopes = np.linalg.lstsq(offsets[:, :2], offsets[:, 2], rcond=1e-4)[0]

@@ -36,7 +36,7 @@ def refined(lattice: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 def evaluate(lattice: Floats, x: Floats, y: Floats, dx: int, dy: int) -> Floats:
-    """Return the spline or a derivative at finite places. The outer squares extend outwards."""
+    """Return the spline or a derivative at places on the lattice."""
     shape = np.zeros((4, 7))
     describe(shapes_of(_unit_square()), 0, shape)
     return _evaluate(lattice, shape, x, y, int(dx), int(dy))

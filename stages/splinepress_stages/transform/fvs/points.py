@@ -113,8 +113,9 @@ class CloudDecoder(PointsDecoder):
             spline = self.patch(tile)
             assert isinstance(spline, Spline)
             corners = spline.leaves()
-            centres = corners.mean(axis=1)
-            own = corners[((centres >= core[:2]) & (centres < core[2:])).all(axis=1)]
-            if not fields.Cursor(self.archive.parts(tile + 1, 1)[0]).block():
-                own = np.clip(own, (west, south), (east, north))  # squares overhang the points
-            yield own
+            if fields.Cursor(self.archive.parts(tile + 1, 1)[0]).block():
+                centres = np.clip(corners.mean(axis=1), (west, south), (east, north))
+                yield corners[self.leaves[tile].owns(centres, (west, south, east, north))]
+            else:  # squares overhang their tile
+                corners = np.clip(corners, core[:2], core[2:])
+                yield corners[(corners[:, 2] > corners[:, 0]).all(axis=1)]

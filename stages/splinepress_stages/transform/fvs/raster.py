@@ -21,6 +21,7 @@ from splinepress_stages.transform.surface import check_query
 from splinepress_stages.transform.tiles import TileCache, TiledDecoder, TiledHeader
 
 _WORKING_BYTES = 200  # for each sample of a tile
+_CACHE_BYTES = 128 << 20  # enough for the lattices that meet at a corner
 _STATE = 5  # a further plane of a lattice, which tells what each point is
 _FAR_VOID, _NEAR_VOID, _VALID = range(3)
 
@@ -51,7 +52,7 @@ class RasterDecoder(TiledDecoder):
     def __init__(self, archive: Archive) -> None:
         super().__init__(archive, archive.header(TiledHeader))
         archive.expect(self.header.chunks, self.header.levels)
-        self._lattices, self._borders = TileCache(), TileCache()
+        self._lattices, self._borders = TileCache(_CACHE_BYTES), TileCache()
 
     def decode_tile(self, tile: int, band: int, level: int) -> Array:
         """Decode every 2**level-th sample of a tile."""
@@ -79,26 +80,31 @@ class RasterDecoder(TiledDecoder):
         info, tiles, out = self.header.grid, self.header.tiles, np.empty(columns.size)
         firsts = (np.maximum(places, 0).astype(np.int64) for places in (columns, rows))
         for tile, own in by_tile(tiles, *firsts):
-            joined, window = self._lattices.get(tile, partial(self._joined, tile)), tiles[tile]
-            x, y = columns[own] - window.column, rows[own] - window.row
-            down, across = (
-                nearest(y, info.height - window.row),
-                nearest(x, info.width - window.column),
-            )
-            is_valid = joined[down, across, _STATE] == _VALID
-            out[own] = np.where(is_valid, lattice.evaluate(joined, x, y, dx, dy), np.nan)
+            joined = self._lattices.get(tile, partial(self._joined, tile))
+            left, top = tiles[tile].column or -1, tiles[tile].row or -1
+            x, y = columns[own], rows[own]
+            states = joined[nearest(y, info.height) - top, nearest(x, info.width) - left, _STATE]
+            values = lattice.evaluate(joined, x - left, y - top, dx, dy)
+            out[own] = np.where(states == _VALID, values, np.nan)
         return out
 
     def _own(self, tile: int) -> Floats:
-        """Return a tile's lattice with its plane of states."""
-        decoded, bands = self._decoded(tile, 0), self.header.grid.bands
-        valid = np.zeros(decoded.lattice.shape[:2], bool)
-        place = np.s_[: decoded.valid.shape[0], : decoded.valid.shape[1]]
-        valid[place] = decoded.valid
-        for index, band in enumerate(bands):
+        """Return a tile's lattice and states, with a further point past each edge of the raster."""
+        info, window, decoded = self.header.grid, self.header.tiles[tile], self._decoded(tile, 0)
+        valid = decoded.valid
+        for index, band in enumerate(info.bands):
             if band.hides:
-                valid[place] &= self._decoded(tile, index).samples != 0
-        return np.dstack([decoded.lattice, valid + grown(valid).view(np.int8)])
+                valid = valid & (self._decoded(tile, index).samples != 0)
+        margins = [
+            (int(start == 0), int(start + side == whole))
+            for start, side, whole in zip(window[1::-1], window.shape, info.shape, strict=True)
+        ]
+        own = np.pad(decoded.lattice[: window.height, : window.width], [*margins, (0, 1)])
+        beyond = np.pad(np.zeros_like(valid), margins, constant_values=True)
+        valid = np.pad(valid, margins)
+        lattice.extend(own, valid, beyond, beyond)
+        own[..., _STATE] = valid + grown(valid).view(np.int8)
+        return own
 
     def _border(self, tile: int) -> Floats:
         """Return a tile's first row, and then its first column."""
@@ -147,6 +153,9 @@ class RasterDecoder(TiledDecoder):
             columns = window.column + (columns[:, None] + [0, 1, 1, 0] << depth)
             rows = window.row + (rows[:, None] + [0, 0, 1, 1] << depth)
             inside = (columns[:, 2] < info.width) & (rows[:, 2] < info.height)
+            inside &= (columns[:, 0] < window.column + window.width) & (
+                rows[:, 0] < window.row + window.height
+            )
             squares.append(np.stack(info.to_map(columns[inside], rows[inside]), axis=-1))
             if depth > last:
                 present = (present & splits[depth]).repeat(2, axis=0).repeat(2, axis=1)

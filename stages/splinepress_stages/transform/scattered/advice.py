@@ -25,36 +25,37 @@ def check_exceptions(points: Points, exceptions: int, max_error: float) -> None:
         )
 
 
-def note_noise(points: Points, max_error: float, runner: Runner) -> None:
-    """Say so if the surface has to follow the noise of the points to meet the bound."""
+def note_noise(points: Points, exceptions: int, max_error: float, runner: Runner) -> None:
+    """Say so if the surface has to follow the noise of the points, or misses many for it."""
     if points.info.count >= _FEWEST:
         scatter = _scatter(points)
-        if np.quantile(np.abs(scatter), 0.7) > max_error:
+        share = 0.95 if 20 * exceptions > points.info.count else 0.7
+        if np.quantile(scatter, share) > max_error:
             runner.note(_advice(points, scatter, max_error))
 
 
 def _advice(points: Points, scatter: Floats, max_error: float) -> str:
-    needed = max(float(np.quantile(np.abs(scatter), 0.98)), 2 * max_error)
+    needed = max(float(np.quantile(scatter, 0.98)), 1.5 * max_error)
     digits = 1 - math.floor(math.log10(needed))
-    raise_it = f"try max_error {math.ceil(needed * 10.0**digits) / 10.0**digits:.2g}"
-    classes = points.info.classes
+    raise_it = f"try max_error {math.ceil(needed * 10.0**digits) / 10.0**digits:g}"
+    classes, noisy = (
+        points.info.classes,
+        f"max_error {max_error:g} is below the noise of the points",
+    )
+    if np.quantile(scatter, 0.95) <= max_error:
+        return f"the surface is too stiff to follow them; allow more refine.levels, or {raise_it}"
     if _GROUND in classes and len(classes) > 1:
         return (
             f"the cloud looks unfiltered, with the classes {', '.join(map(str, classes))}; "
             f"take the ground alone with ingest.classes=[2], or {raise_it}"
         )
-    # Returns from trees and roofs scatter far more than those from the ground between them.
-    calm, wild = np.quantile(np.abs(scatter), [0.1, 0.9])
-    if classes != (_GROUND,) and wild > 50 * calm and scatter.max() > -scatter.min():
-        return (
-            f"max_error {max_error:g} is below the noise of the points, and the cloud looks "
-            f"unfiltered; keep its ground alone, or {raise_it}"
-        )
-    return f"max_error {max_error:g} is below the noise of the points; {raise_it}"
+    if classes == (_GROUND,):
+        return f"{noisy}; {raise_it}"
+    return f"{noisy}, or the cloud is unfiltered and has trees or roofs; {raise_it}"
 
 
 def _scatter(points: Points) -> Floats:
-    """Return how far some points lie above the quadratics that fit their neighbours."""
+    """Return how far some points lie from the quadratics that fit their neighbours."""
     from scipy.spatial import KDTree
 
     xyz = np.concatenate(list(islice(points.chunks(), 2)))
@@ -67,4 +68,4 @@ def _scatter(points: Points) -> Floats:
     x, y = offsets[..., 0] / radii, offsets[..., 1] / radii
     terms = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
     normal = terms @ terms.transpose(0, 2, 1) + np.diag([0, 1e-6, 1e-6, 1e-3, 1e-3, 1e-3])
-    return np.asarray(-np.linalg.solve(normal, terms @ offsets[..., 2:])[:, 0, 0], np.float64)
+    return np.abs(np.linalg.solve(normal, terms @ offsets[..., 2:])[:, 0, 0]).astype(np.float64)

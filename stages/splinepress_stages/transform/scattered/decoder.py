@@ -38,7 +38,7 @@ class PointsDecoder(Decoder):
         is_box = min(east - west, north - south) > 1e-100 and self.header.points.count >= 3
         if not is_box or max(map(abs, bounds)) > LARGEST_COORDINATE:
             raise FormatError("its points span no area")
-        self._root, self._leaves = grow_tiles(bounds, self.header.cuts)
+        self._root, self.leaves = grow_tiles(bounds, self.header.cuts)
         self.patch = lru_cache(_KEPT_PATCHES)(self._decode_patch)
 
     def __getstate__(self) -> tuple[Archive, Unpack]:
@@ -55,7 +55,7 @@ class PointsDecoder(Decoder):
     @property
     def cores(self) -> list[Bounds]:
         """The tiles without their overlaps."""
-        return [leaf.core for leaf in self._leaves]
+        return [leaf.core for leaf in self.leaves]
 
     @cached_property
     def coverage(self) -> Coverage:
@@ -82,7 +82,7 @@ class PointsDecoder(Decoder):
     def geometry(self, level: int, runner: Runner) -> Points:
         """Return the exceptions: the only points that the file holds."""
         self.error_at(level)
-        xyz = np.concatenate([self.exceptions(leaf.number) for leaf in self._leaves])
+        xyz = np.concatenate([self.exceptions(leaf.number) for leaf in self.leaves])
         if np.abs(xyz).max(initial=0) > LARGEST_COORDINATE:
             raise FormatError("an exception lies past the limit of coordinates")
         return Points.of(xyz, crs=self.header.points.crs, unit=self.header.points.unit)
@@ -92,7 +92,7 @@ class PointsDecoder(Decoder):
         folder, bounds = runner.scratch(), self._root.bounds
         bin_points(original, self._root, folder)
         error, problems, seen = 0.0, [], 0
-        for leaf in self._leaves:
+        for leaf in self.leaves:
             if (folder / f"{leaf.number}.points").exists():
                 xyz = binned_points(folder, leaf.number)
                 own = Points.of(xyz[leaf.owns(xyz, bounds)])
@@ -112,7 +112,7 @@ class PointsDecoder(Decoder):
         return {
             **self.header.points.facts(),
             "nodata_distance": self.header.nodata_distance,
-            "tiles": len(self._leaves),
+            "tiles": len(self.leaves),
             "bits_per_point": 8 * self.archive.size / self.header.points.count,
         }
 
@@ -120,11 +120,11 @@ class PointsDecoder(Decoder):
         return self.evaluate(x, y, 0, 0)
 
     def _decode_patch(self, tile: int) -> Patch:
-        return self._unpack(self.archive.parts(tile + 1, 1)[0], self._leaves[tile].bounds)
+        return self._unpack(self.archive.parts(tile + 1, 1)[0], self.leaves[tile].bounds)
 
 
 def footprint_of(bounds: Bounds, spacing: float, crs: str = "", unit: str = "") -> GridInfo:
-    """Return a north-up raster whose samples lie in a box, a round distance up to `spacing` apart."""
+    """Return a north-up raster with samples in a box, a round distance up to `spacing` apart."""
     west, south, east, north = bounds
     spacing = max(spacing, 4 * max(east - west, north - south) / LONGEST_SIDE)
     power = 10.0 ** math.floor(math.log10(spacing))

@@ -17,24 +17,45 @@ _ROUNDS = 40
 _SETTLED = 1e-5  # of the first squared residual of the normal equations
 
 
-@kernel
-def judge(starts: Integers, residuals: Floats, spikes: Flags, bound: float) -> tuple[Flags, Flags]:
+def judge(
+    starts: Integers, residuals: Floats, spikes: Flags, bound: float, heights: Floats | None = None
+) -> tuple[Flags, Flags]:
     """Mark the cells that miss a point, and those of them with points enough to go finer.
 
     Also updates `spikes`: points far from all others of their cell, which the fit passes over.
     While a cell is crowded they count as missed, since a finer one may show them to be a feature.
+    With `heights`, a spike must stand out from its cell's relief too, which spares the points at
+    the edge of the data that a coarse level has merely not reached.
     """
+    return _judge(
+        starts, residuals, spikes, float(bound), residuals if heights is None else heights
+    )
+
+
+@kernel
+def _judge(
+    starts: Integers, residuals: Floats, spikes: Flags, bound: float, heights: Floats
+) -> tuple[Flags, Flags]:
     misses, splits = np.zeros(starts.size - 1, np.bool_), np.zeros(starts.size - 1, np.bool_)
     for cell in range(misses.size):
         first, stop = starts[cell], starts[cell + 1]
-        count, total = stop - first, 0.0
+        count, total, mean, relief = stop - first, 0.0, 0.0, 0.0
         for point in range(first, stop):
-            total += abs(residuals[point])
+            total, mean = total + abs(residuals[point]), mean + heights[point]
+        mean /= max(count, 1)
+        for point in range(first, stop):
+            relief += abs(heights[point] - mean)
         for point in range(first, stop):
             gap = abs(residuals[point])
             if count >= _FEWEST_TO_JUDGE:
-                spikes[point] = gap > _SPIKE * max(bound, (total - gap) / (count - 1))
-            if gap > bound and (count >= 4 * _FEWEST_TO_JUDGE or not spikes[point]):
+                spikes[point] = (
+                    gap > _SPIKE * bound
+                    and gap * (count - 1) > _SPIKE * (total - gap)
+                    and gap * count > relief
+                )
+            elif count == 1:  # with no other point near, nothing speaks against it
+                spikes[point] = False
+            if gap > bound and (count >= _FEWEST_TO_JUDGE or not spikes[point]):
                 misses[cell] = True
         splits[cell] = misses[cell] and count >= _FEWEST_TO_SPLIT
     return misses, splits

@@ -36,13 +36,13 @@ Fit = Callable[[Floats, Bounds], tuple[bytes, int]]  # gives a patch and its cou
 Unpack = Callable[[bytes, Bounds], Patch]
 
 _SPACINGS_TO_NODATA = 10
-_WORKING_BYTES = 500  # for each point of a tile
+_WORKING_BYTES = 800  # for each point of a tile, at a tolerance near the noise
 
 
 class PointTiles(Section):
     """The keys of `decompose` for scattered points."""
 
-    tile_points: Annotated[int, Field(ge=1000, le=16_000_000, strict=True)] = 1_000_000
+    tile_points: Annotated[int, Field(ge=1000, le=16_000_000, strict=True)] = 500_000
     """Points in a tile, at most. Smaller tiles need less memory."""
     nodata_distance: Positive | None = None
     """Places further than this from any point have no height. By default, ten mean spacings."""
@@ -88,8 +88,8 @@ def plan_points(
     exceptions = sum(count for _, count in checked)
     if max_error is not None:
         advice.check_exceptions(points, exceptions, max_error)
-        if sum(kept) + 4 * exceptions > info.count / 2:
-            advice.note_noise(points, max_error, runner)
+        if sum(kept) + 10 * exceptions > info.count / 2:
+            advice.note_noise(points, exceptions, max_error, runner)
     coverage = Coverage.around(points, distance, runner).pack()
     header = PointsHeader(points=info, nodata_distance=distance, cuts=cuts)
     return Plan(header, _Chunks(work.folder, coverage, kept, checked), len(tiles) + 1)
