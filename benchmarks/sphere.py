@@ -20,7 +20,7 @@ GRIDS = {  # the bounds in metres, and the most bytes as a multiple of SZ3's
     "LDEM_4.LBL": ((10.0, 50.0, 250.0), 1.4),
     "etopo20.cdf": ((5.0, 25.0, 100.0), 1.4),
 }
-MESHES = {"phobos.obj": 0.08, "ryugu.obj": 0.007}  # in km: 0.2% and 0.4% of their diagonals
+MESHES = {"phobos.obj": 0.08, "ryugu.obj": 0.007}  # in km
 
 
 def heights(path):

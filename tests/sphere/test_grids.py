@@ -199,3 +199,21 @@ def test_published_grids(shared, cli, tmp_path, name, bound, place, sample):
     height = splinepress.open(out).evaluate(*place)
     assert height == pytest.approx(decoded[sample] * scale + offset, abs=1e-6)
     assert_whole(opened(out.read_bytes()))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_shape_keeps_the_bound_the_poles_and_the_seam(seed):
+    rng = np.random.default_rng(seed)
+    rows, columns = rng.integers(4, 200 if seed % 2 else 20, 2)
+    repeats, inset = rng.integers(4), rng.choice([0, 90 / rows])
+    longitudes = rng.integers(-360, 360) + np.arange(columns + repeats) * 360 / columns
+    values, transform = sampled(longitudes, np.linspace(inset - 90, 90 - inset, rows), noise=1)
+    values[:, columns:] = values[:, :repeats]
+    grid, bound = Grid.of(values, transform=transform), 10 ** rng.uniform(-3, 1)
+    keys = {"decompose": {"tile_size": 64}, "refine": {"levels": int(rng.integers(8))}}
+    decoder = opened(compressed(grid, bound, **keys))
+    decoded = samples_of(decoder)[0]
+    assert np.abs(decoded - values).max() <= bound
+    np.testing.assert_array_equal(decoded[:, columns:], decoded[:, :repeats])
+    assert inset or not np.ptp(decoded[[0, -1]], axis=1).any()
+    assert_whole(decoder)

@@ -52,8 +52,14 @@ def test_points_by_another_rule():
 def test_points_that_are_no_places_or_too_close_for_the_knots_are_refused():
     with pytest.raises(InputError, match="not longitude and latitude"):
         compressed(Points.of(scattered(50) * 100), 1.0)
-    with pytest.raises(InputError, match="fvs for a region"):
+    with pytest.raises(InputError, match="misses .* of its 500 points"):
         compressed(Points.of(scattered(500) / [100, 100, 1]), 0.01, refine={"resolution": 10.0})
+
+
+def test_many_exceptions_are_noted():
+    xyz, runner = scattered(500), Runner()
+    compressed(Points.of(xyz), 0.2, runner, refine={"resolution": 30.0})
+    assert "knots 30 degrees apart, the surface misses" in runner.notes[0]
 
 
 def potato(subdivisions=3):

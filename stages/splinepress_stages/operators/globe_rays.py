@@ -45,9 +45,13 @@ def cast(corners: Floats, longitudes: Floats, latitudes: Floats) -> Hits:
     near, duals = near[solid], duals[solid] / volumes[solid, None, None]
     shape = (latitudes.size, longitudes.size)
     hits = Hits(np.full(shape, -1), np.zeros((*shape, 3)))
-    waves = (np.stack([np.cos(a), np.sin(a)], 1) for a in map(np.radians, (latitudes, longitudes)))
-    _meet(near, np.ascontiguousarray(duals), spans[near], rows, np.tile(columns, 2), *waves, *hits)
+    duals, columns = np.ascontiguousarray(duals), np.tile(columns, 2)
+    _meet(near, duals, spans[near], rows, columns, _waves(latitudes), _waves(longitudes), *hits)
     return hits
+
+
+def _waves(degrees: Floats) -> Floats:
+    return np.stack([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))], axis=1)
 
 
 @lean_kernel

@@ -175,7 +175,8 @@ class TrigSpace:
         """The knots of an open space with the same pieces."""
         if self.period is None:
             return self.knots
-        return np.r_[self.knots[-2:] - self.period, self.knots, self.knots[:3] + self.period]
+        before, after = self.knots[-2:] - self.period, self.knots[:3] + self.period
+        return np.concatenate([before, self.knots, after])
 
     def _leading_knots(self) -> tuple[Floats, Floats, Floats]:
         """Return the first three knots of every B-spline."""
@@ -193,7 +194,8 @@ class TrigSpace:
         knots = self._unrolled
         first = np.searchsorted(knots, knots[2], "right") - 1
         last = np.searchsorted(knots, knots[-3]) - 1
-        return np.minimum(np.maximum(np.searchsorted(knots, angles, side) - 1, first), last)
+        spans: Integers = np.searchsorted(knots, angles, side) - 1
+        return np.minimum(np.maximum(spans, first), last, out=spans)
 
     def _blossoms(self, spans: Integers, x: Floats, y: Floats) -> Floats:
         out = np.empty((spans.size, 3))

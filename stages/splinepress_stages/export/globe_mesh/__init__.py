@@ -13,7 +13,7 @@ from splinepress_stages.export.globe_mesh.relief import Relief, Shell
 from splinepress_stages.export.mesh import MeshOutput, plan_rounding, write_mesh
 from splinepress_stages.export.protocol import Subject, Writer
 from splinepress_stages.geometry.arrays import Floats
-from splinepress_stages.geometry.mesh import Mesh
+from splinepress_stages.geometry.mesh import Cells, Mesh
 from splinepress_stages.geometry.mesh_weld import compact
 from splinepress_stages.refine.geodesic import (
     EDGE,
@@ -111,9 +111,8 @@ def _write(
     else:
         shell, error = _relief_shell(relief, options.resolution, bound, runner)
     data = {"normal": shape.normals(surface, shell)} if options.normals else {}
-    mesh = Mesh.of_triangles(shape.points(shell), shell.triangles, **data)
     frame = decoder.header.frame if isinstance(decoder, StarDecoder) else ""
-    mesh = Mesh(mesh.points, mesh.cells, mesh.data, frame)
+    mesh = Mesh(shape.points(shell), (Cells("triangle", shell.triangles),), data, frame)
     details = write_mesh(mesh, path, options, runner, rounding=rounding if bound else None)
     error += details["rounding"] / shape.exaggeration
     return {**details, "radius": shape.radius, "mesh_error": error, "error": subject.error + error}
@@ -173,8 +172,10 @@ def _star_shell(
     own = frequency_of(relief.surface.space.intervals[0])
     frequency, error = _frequency(resolution) if resolution else 1 if bound else own, 0.0
     while frequency != own:
-        pair = (Surface(*tessellated(relief.surface, decoder.centre, n)) for n in (own, frequency))
-        error = surface_distance(*pair, (bound or 0.0) / 2)
+        full, light = (
+            Surface(*tessellated(relief.surface, decoder.centre, n)) for n in (own, frequency)
+        )
+        error = surface_distance(full, light, (bound or 0.0) / 2)
         if bound is None or error <= bound:
             break
         frequency, error = min(frequency + frequency // 4 + 1, own), 0.0

@@ -9,7 +9,6 @@ import numpy as np
 from splinepress_stages.errors import FormatError, UsageError
 from splinepress_stages.geometry.arrays import Array, Flags, Floats, Integers
 from splinepress_stages.geometry.grid import GridInfo
-from splinepress_stages.geometry.windows import Window
 from splinepress_stages.operators.sphere import POLE_ROWS
 from splinepress_stages.store.container import Archive
 from splinepress_stages.transform.multilevel.tile import decode_tile
@@ -139,7 +138,7 @@ class GridDecoder(GlobeDecoder, TiledDecoder):
         out = np.empty(rows.size, bool)
         for tile, members in by_tile(tiles, columns, rows):
             marks = self._cache.get(("gaps", tile, band), partial(self._missing, tile, band))
-            window: Window = tiles[tile]
+            window = tiles[tile]
             out[members] = marks[rows[members] - window.row, columns[members] - window.column]
         return out
 

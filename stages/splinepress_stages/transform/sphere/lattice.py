@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from splinepress_stages.geometry.arrays import Floats, Integers
@@ -57,10 +58,10 @@ class Lattice:
         system = self._systems[axis]
         return BandedSolver(system if indices is None else system[indices][:, indices], axis == 1)
 
-    def pole_data(self, poles: object) -> Floats:
+    def pole_data(self, poles: ArrayLike) -> Floats:
         """Return the first two and the last two rows of data, which meet the pole conditions."""
         cosine, sine = cos(self.longitudes), sin(self.longitudes)
-        terms = self.space.pole_terms(np.array(poles))
+        terms = self.space.pole_terms(poles)
         return np.stack([f + a * cosine + b * sine for f, a, b in terms])
 
     def pole_beyond(self, rings: Floats, end: int) -> tuple[float, float, float]:

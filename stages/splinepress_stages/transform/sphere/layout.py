@@ -8,6 +8,7 @@ from pydantic import Field
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Floats
+from splinepress_stages.geometry.crs import ellipsoid_of, parse_crs, wkt_of
 from splinepress_stages.geometry.grid import LONGEST_SIDE, GridInfo, Record
 from splinepress_stages.runner import Runner
 
@@ -44,7 +45,9 @@ class Layout(Record):
         in_order = bool((gaps >= CLOSEST_ROWS).all() or (gaps <= -CLOSEST_ROWS).all())
         to_pole = 90 - np.abs(np.array(self.latitudes)[[0, -1]])
         clear = bool(((to_pole == 0) | (to_pole >= CLOSEST_ROWS)).all())
-        return in_order and clear and 0 <= info.width - self.columns <= MOST_REPEATS
+        return (
+            in_order and clear and 0 <= info.width - self.columns <= min(MOST_REPEATS, self.columns)
+        )
 
 
 class Body(NamedTuple):
@@ -56,29 +59,23 @@ class Body(NamedTuple):
     radius: float | None  # in metres, at the equator
 
 
-def body_of(crs: str) -> Body:
+def body_of(crs: str, elsewhere: str = _ELSEWHERE) -> Body:
     """Read a geographic or equirectangular CRS. None at all is taken to be in degrees."""
     if not crs:
         return Body((1.0, 1.0), (0.0, 0.0), "", None)
-    from rasterio.crs import CRS
-    from rasterio.errors import CRSError
-
-    try:
-        parsed = CRS.from_wkt(crs)
-        keys, unit = parsed.to_dict(), parsed.units_factor[1]
-        radius = float(parsed.to_wkt().split("SPHEROID[")[1].split('",')[1].split(",")[0])
-    except (CRSError, IndexError, ValueError) as error:
-        raise InputError(f"its CRS names no globe; {_ELSEWHERE}") from error
-    if parsed.is_geographic and abs(math.degrees(unit) - 1) < 1e-9:
-        return Body((1.0, 1.0), (0.0, 0.0), crs, radius)
-    geographic = CRS.from_dict(proj="longlat", R=radius).to_wkt()
-    if parsed.is_geographic:
-        return Body((math.degrees(unit),) * 2, (0.0, 0.0), geographic, radius)
-    if keys.get("proj") != "eqc":
+    parsed = parse_crs(crs)
+    keys = parsed.to_dict()
+    if not parsed.is_geographic and keys.get("proj") != "eqc":
         raise InputError(
             "it does not cover the globe in longitude and latitude: its CRS is a projection "
-            f"({keys.get('proj', 'unknown')}); {_ELSEWHERE}"
+            f"({keys.get('proj', 'unknown')}); {elsewhere}"
         )
+    radius, unit = ellipsoid_of(crs)[0], parsed.units_factor[1]
+    if parsed.is_geographic and abs(math.degrees(unit) - 1) < 1e-9:
+        return Body((1.0, 1.0), (0.0, 0.0), crs, radius)
+    geographic = wkt_of(f"+proj=longlat +R={radius}")
+    if parsed.is_geographic:
+        return Body((math.degrees(unit),) * 2, (0.0, 0.0), geographic, radius)
     north = math.degrees(1 / radius)
     east = north / math.cos(math.radians(keys.get("lat_ts", 0)))
     origin = (

@@ -15,7 +15,6 @@ from splinepress_stages.runner import Runner
 from splinepress_stages.store.container import Archive
 from splinepress_stages.threshold.quantiser import Quantiser, cheapest_step
 from splinepress_stages.transform.protocol import Chunk, Measurement, Plan
-from splinepress_stages.transform.scattered.advice import check_exceptions
 from splinepress_stages.transform.scattered.exceptions import (
     MOST_EXCEPTIONS,
     measure_points,
@@ -37,7 +36,7 @@ from splinepress_stages.transform.sphere.whole import (
 
 _MOST_FITTED = 1 << 20  # of more, an even share shapes the spline; all are checked
 _EXCEPTION_COST = 64  # in bytes; several times what one takes, since it is off the surface too
-_REGION = 90  # in degrees: points within this are better fitted in the plane
+_MANY_EXCEPTIONS = 0.05  # of the points
 
 
 class PointsHeader(WholeHeader):
@@ -67,7 +66,7 @@ def plan_points(points: Points, settings: SphereSettings, runner: Runner) -> Pla
         errors = np.maximum(errors, gaps[:, within].max(axis=1, initial=0))
         missed.append(chunk[~within])
     exceptions = np.concatenate(missed)
-    _check_count(points, len(exceptions), coder.rows, bound or 0.0)
+    _check_count(points.info.count, len(exceptions), coder.rows, runner)
     parts = [*packed(integers), pack_exceptions(exceptions)]
     header = PointsHeader(points=points.info, **coder.facts(quantiser))
     return ready_plan(header, Chunk(parts, errors.tolist(), count_kept(integers), len(exceptions)))
@@ -75,7 +74,8 @@ def plan_points(points: Points, settings: SphereSettings, runner: Runner) -> Pla
 
 def _check_places(info: PointsInfo) -> None:
     west, south, east, north = info.bounds
-    if max(-south, north) > 90 or max(-west, east) > 720 or body_of(info.crs).degrees != (1, 1):
+    in_degrees = body_of(info.crs, "use the method fvs").degrees == (1, 1)
+    if max(-south, north) > 90 or max(-west, east) > 720 or not in_degrees:
         raise InputError(
             f"its x and y, which run from ({west:.6g}, {south:.6g}) to ({east:.6g}, {north:.6g}), "
             "are not longitude and latitude in degrees; choose the columns with ingest.x and "
@@ -83,15 +83,16 @@ def _check_places(info: PointsInfo) -> None:
         )
 
 
-def _check_count(points: Points, exceptions: int, rows: int, bound: float) -> None:
-    west, south, east, north = points.info.bounds
-    is_regional = max(east - west, north - south) < _REGION
-    if exceptions > MOST_EXCEPTIONS or (is_regional and 2 * exceptions > points.info.count):
-        raise InputError(
-            f"{exceptions} of its {points.info.count} points would be exceptions, with knots "
-            f"{180 / rows:.3g} degrees apart; raise max_error, or use the method fvs for a region"
-        )
-    check_exceptions(points, exceptions, bound)
+def _check_count(count: int, exceptions: int, rows: int, runner: Runner) -> None:
+    remedy = "lower refine.resolution" if rows < MOST_ROWS else "use the method fvs for a region"
+    advice = (
+        f"with knots {180 / rows:.3g} degrees apart, the surface misses {exceptions} of its "
+        f"{count} points; raise max_error, or {remedy}"
+    )
+    if exceptions > min(MOST_EXCEPTIONS, count / 2):
+        raise InputError(advice)
+    if exceptions > _MANY_EXCEPTIONS * count:
+        runner.note(advice)
 
 
 def _gaps(xyz: Floats, surface: GlobeSurface) -> Floats:

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from splinepress_stages.errors import FormatError, InputError
+from splinepress_stages.errors import FormatError, InputError, UsageError
 from splinepress_stages.geometry.arrays import Floats, Integers
-from splinepress_stages.geometry.mesh import Mesh
+from splinepress_stages.geometry.mesh import Cells, Mesh
 from splinepress_stages.geometry.mesh_surface import surface_triangles
 from splinepress_stages.geometry.mesh_weld import compact
 from splinepress_stages.operators.globe_rays import cast
@@ -47,6 +47,7 @@ Coordinate = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]
 class StarHeader(WholeHeader):
     """The header of a mesh."""
 
+    rows: Annotated[int, Field(ge=3, le=_ROWS[-1])]
     centre: tuple[Coordinate, Coordinate, Coordinate]
     frame: str = ""
 
@@ -112,9 +113,11 @@ class _Body:
 def plan_star(mesh: Mesh, settings: SphereSettings, runner: Runner) -> Plan:
     """Fit the radius, and round it as coarsely as the two-sided distance allows."""
     settings.refuse("a mesh", "decompose.tile_size")
+    if settings.rows(0) > _ROWS[-1]:
+        raise UsageError(f"for a mesh, refine.resolution must be at least {180 / _ROWS[-1]}")
     body = _Body(mesh, settings.refine.centre)
     if settings.max_error is None:
-        rows = settings.rows(2 * len(body.spokes))
+        rows = min(settings.rows(2 * len(body.spokes)), _ROWS[-1])
         coder = WholeCoder(rows, body.fitted(rows), settings)
         quantiser = coder.ruled(body.gaps)
     else:
@@ -178,8 +181,8 @@ class StarDecoder(WholeDecoder):
 
     def geometry(self, level: int, runner: Runner) -> Mesh:
         """Return the geodesic mesh of a level, for which its error was measured."""
-        mesh = Mesh.of_triangles(*tessellated(self.surface(level), self.centre))
-        return Mesh(mesh.points, mesh.cells, frame=self.header.frame)
+        points, triangles = tessellated(self.surface(level), self.centre)
+        return Mesh(points, (Cells("triangle", triangles),), frame=self.header.frame)
 
     def measure(self, original: Mesh, runner: Runner) -> Measurement:
         """Measure the distance both ways, between the vertices too."""
