@@ -92,7 +92,7 @@ def rasters(folder):
 def fewest_by_splrep(x, y, bound):
     """Return the fewest coefficients among smoothing splines that meet the bound."""
     with warnings.catch_warnings(action="ignore"):
-        fits = [splrep(x, y, s=s) for s in np.geomspace(1e-3, 1, 300) * x.size * bound**2]
+        fits = [splrep(x, y, s=s) for s in np.geomspace(0.01, 1, 1000) * x.size * bound**2]
     return min(len(fit[0]) - 4 for fit in fits if np.abs(splev(x, fit) - y).max() <= bound)
 
 

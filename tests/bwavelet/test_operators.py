@@ -167,7 +167,7 @@ def test_wavelets_are_minimal_alternate_and_have_vanishing_moments(degree, sprea
             BSpline(fine.knots, wavelets, degree)(x).T * np.outer(np.diff(breaks), weights).ravel()
         )
         moments = weighted @ np.vander(x / x[-1], degree + 1)
-        assert (np.abs(moments).T <= 1e-9 * np.abs(weighted).sum(axis=1)).all()
+        assert (1e-9 * np.abs(weighted).sum(axis=1) >= np.abs(moments).T).all()
 
 
 @pytest.mark.parametrize("periodic", [False, True])

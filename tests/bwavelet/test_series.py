@@ -177,10 +177,8 @@ def test_dates_text_and_formulas(tmp_path):
 
 def test_a_track_keeps_its_place_and_its_segments(tmp_path, cli):
     cli("convert", WALK, plain := tmp_path / "plain.npy")
-    assert (
-        "taken as metres"
-        in cli("compress", WALK, file := tmp_path / "w.splz", "--max-error", 2).err
-    )
+    file = tmp_path / "w.splz"
+    assert "taken as metres" in cli("compress", WALK, file, "--max-error", 2).err
     cli("verify", WALK, file)
     for name in ("back.npy", "back.vtu"):
         cli("decompress", file, tmp_path / name)
@@ -208,7 +206,8 @@ def test_a_real_log_is_the_table_made_from_it(shared, tmp_path):
 
 
 POINT = '<trkpt lat="1" lon="{0}"><extensions><g:hr>9{0}</g:hr></extensions></trkpt>'
-SMALL = f"<gpx><trk><name>Čičarija</name><trkseg>{''.join(map(POINT.format, range(4)))}</trkseg></trk></gpx>"
+POINTS = "".join(map(POINT.format, range(4)))
+SMALL = f"<gpx><trk><name>Čičarija</name><trkseg>{POINTS}</trkseg></trk></gpx>"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1250"])

@@ -102,7 +102,8 @@ def _new_places(series: Series, options: SeriesOutput) -> Floats:
                 f"resolution {options.resolution:g} gives {steps:.3g} samples, past the limit of "
                 f"{MOST_NUMBERS} numbers"
             )
-        return np.minimum(start + options.resolution * np.arange(int(steps) + 1), end)
+        places: Floats = np.minimum(start + options.resolution * np.arange(int(steps) + 1), end)
+        return places
     if not isinstance(path := options.parameters, Path):
         return series.places if path is None else np.array(path)
     try:
@@ -130,7 +131,7 @@ def _polyline(series: Series, names: list[str] | None, runner: Runner) -> Mesh:
     """Join the samples by lines, but not across a missing place or between segments."""
     columns, rows = [series.parameter, *series.columns], _rows(series)
     axes = _named_axes(columns, names) if names else _usual_axes(columns)
-    placed = np.isfinite(rows[:, axes]).all(axis=1)
+    placed = np.asarray(np.isfinite(rows[:, axes]).all(axis=1))
     joined = placed[1:] & placed[:-1]
     if (segment := series.find("segment")) is not None:
         joined &= np.diff(series.values[:, segment]) == 0
@@ -160,7 +161,7 @@ def _usual_axes(columns: list[Column]) -> list[int]:
     roles = [column.role for column in columns]
     for plane in (("longitude", "latitude"), ("x", "y")):
         if set(plane) <= set(roles):
-            return [roles.index(role) for role in (*plane, "z") if role in roles]  # type: ignore[arg-type]
+            return [roles.index(role) for role in (*plane, "z") if role in roles]
     measured = [at for at, column in enumerate(columns) if at and not column.is_exact]
     return measured[:3] if len(measured) > 1 else [0, *(measured or [1])]
 

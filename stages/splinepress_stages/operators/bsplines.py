@@ -173,7 +173,8 @@ class SplineSpace:
         turns, index = np.divmod(np.arange(start, stop), self.dimension)
         knots = self.knots[index] + turns * (self.knots[-1] - self.knots[0])
         # Adding the period may round, but the period's end must stay where it was given.
-        return np.where((turns == 1) & (self.knots[index] == self.knots[0]), self.knots[-1], knots)
+        knots[(turns == 1) & (self.knots[index] == self.knots[0])] = self.knots[-1]
+        return np.asarray(knots)
 
     def _repeated(self, copies: int) -> "SplineSpace":
         if copies == 1:

@@ -56,7 +56,7 @@ def _thinned(
     if not np.isfinite(values).all():
         raise UsageError(f"values must be finite, but one is {values[~np.isfinite(values)][0]}")
     if np.shape(tolerance) not in ((), values.shape[1:]) or not np.all(np.greater(tolerance, 0)):
-        raise UsageError(f"the tolerance must be above 0, for all or each component: {tolerance}")
+        raise UsageError(f"the tolerance must be above 0, for all or each component: {tolerance!r}")
     wanted = np.array(values.reshape(len(values), -1).T, order="C")
     bounds = np.ravel(tolerance) - _ROUNDING * np.abs(wanted).max(axis=1)
     knots, coefficients = space.knots.copy(), np.array(start.reshape(len(start), -1), order="C")

@@ -21,12 +21,14 @@ Rows = tuple[Integers, Integers, Floats]  # where each row starts, its columns a
 
 def rows_of(matrix: Sparse) -> Rows:
     """Return the arrays of a matrix, in the types that kernels take."""
-    matrix = matrix if isinstance(matrix, Sparse) else Sparse(matrix)
+    matrix = matrix if getattr(matrix, "format", None) == "csr" else Sparse(matrix)
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()
-    starts, columns = (np.require(part, np.int64, "CW") for part in (matrix.indptr, matrix.indices))
-    return starts, columns, np.require(matrix.data, np.float64, "CW")
+    starts, columns = (
+        np.require(part, np.int64, ["C", "W"]) for part in (matrix.indptr, matrix.indices)
+    )
+    return starts, columns, np.require(matrix.data, np.float64, ["C", "W"])
 
 
 def from_runs(first: ArrayLike, values: Floats, columns: int) -> Sparse:

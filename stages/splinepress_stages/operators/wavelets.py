@@ -31,7 +31,8 @@ def staircase(cross_gram: Sparse, periodic: bool) -> Staircase:
     fine, coarse = cross_gram.shape
     starts, columns, values = rows_of(cross_gram)
     heights = np.diff(starts)
-    stairs = Staircase(*np.zeros((2, fine), np.int64), np.zeros((fine, heights.max())), coarse)
+    top, bottom = np.zeros((2, fine), np.int64)
+    stairs = Staircase(top, bottom, np.zeros((fine, heights.max())), coarse)
     if fine < coarse or not heights.all() or not _fill(starts, columns, values, periodic, stairs):
         raise UsageError(
             "the spaces are not nested, or their functions are not in the order of their supports"
@@ -45,7 +46,7 @@ def minimal_intervals(stairs: Staircase, periodic: bool) -> tuple[Integers, Inte
     first, last = np.zeros((2, fine - stairs.period), np.int64)
     # With a single new knot in a period, a wavelet goes round once for each knot that it needs.
     found = _find_intervals(stairs, fine * (2 * height + 2 if periodic else 1), first, last)
-    if found < first.size:
+    if found < first.size or first.max(initial=0) >= fine:
         raise UsageError(f"the spaces should have {first.size} wavelets, but have {found}")
     return first, last
 
@@ -53,16 +54,22 @@ def minimal_intervals(stairs: Staircase, periodic: bool) -> tuple[Integers, Inte
 def wavelet_matrix(stairs: Staircase, periodic: bool) -> Sparse:
     """Build Q, each column with absolute sum one and its first entry positive (Lemma 4.1)."""
     first, last = minimal_intervals(stairs, periodic)
-    starts = np.r_[0, np.cumsum(last - first + 1)]
-    rows, values = np.empty(starts[-1], np.int64), np.empty(starts[-1])
-    work = np.empty((int((last - first).max(initial=0)) + 1, stairs.products.shape[1]))
-    _solve_all(stairs, first, work, (starts, rows, values))
-    if not np.isfinite(values).all():
-        raise UsageError("the knots are too unevenly spaced for their wavelets to be computed")
     fine = stairs.top.size
     reach = max(int(last.max(initial=0)) + 1, fine)
-    wavelets = Sparse((values, rows, starts), shape=(first.size, reach))
-    return Sparse((multiply(wavelets, wrapping(reach, fine)) if reach > fine else wavelets).T)
+    # Row i holds the wavelets that have begun there and not ended before. While the rows are
+    # filled, starts[i + 1] moves from the start of row i to its end.
+    starts = np.zeros(reach + 3, np.int64)
+    starts[first + 2] += 1
+    starts[last + 3] -= 1
+    for _ in range(2):
+        np.cumsum(starts, out=starts)
+    columns, values = np.empty(starts[-1], np.int64), np.empty(starts[-1])
+    work = np.empty((int((last - first).max(initial=0)) + 1, stairs.products.shape[1]))
+    _solve_all(stairs, first, last, work, (starts, columns, values))
+    if not np.isfinite(values).all():
+        raise UsageError("the knots are too unevenly spaced for their wavelets to be computed")
+    wavelets = Sparse((values, columns, starts[: reach + 1]), shape=(reach, first.size))
+    return multiply(wrapping(reach, fine).T, wavelets) if reach > fine else wavelets
 
 
 @kernel
@@ -117,19 +124,24 @@ def _find_intervals(stairs: Staircase, reach: int, first: Integers, last: Intege
 
 
 @kernel
-def _solve_all(stairs: Staircase, first: Integers, work: Floats, wavelets: Rows) -> None:
-    (top, bottom, products, period), (starts, rows, values) = stairs, wavelets
-    tops, bottoms = np.empty(work.shape[0], np.int64), np.empty(work.shape[0], np.int64)
+def _solve_all(stairs: Staircase, first: Integers, last: Integers, work: Floats, out: Rows) -> None:
+    (top, bottom, products, period), (starts, columns, values) = stairs, out
+    tops, bottoms = np.empty(len(work), np.int64), np.empty(len(work), np.int64)
+    longest = np.empty(len(work))
     for wavelet in range(first.size):
-        out, left = values[starts[wavelet] : starts[wavelet + 1]], first[wavelet]
-        for k in range(out.size):
+        left = first[wavelet]
+        coefficients = longest[: last[wavelet] - left + 1]
+        for k in range(coefficients.size):
             tops[k] = _unrolled(top, period, left + k) - top[left]
             bottoms[k] = _unrolled(bottom, period, left + k) - top[left]
-            rows[starts[wavelet] + k], row = left + k, (left + k) % top.size
+            row = (left + k) % top.size
             for entry in range(work.shape[1]):
                 work[k, entry] = products[row, entry]
-        _null_vector(tops, bottoms, work, out)
-        _normalise(out)
+        _null_vector(tops, bottoms, work, coefficients)
+        _normalise(coefficients)
+        for k in range(coefficients.size):
+            at = starts[left + k + 1]
+            columns[at], values[at], starts[left + k + 1] = wavelet, coefficients[k], at + 1
 
 
 @inlined

@@ -69,7 +69,7 @@ def interpolating_knots(places: Floats, degree: int) -> Floats:
         )
     candidates = places if degree % 2 else places[:-1] + (places[1:] - places[:-1]) / 2
     inner = candidates[(degree + 1) // 2 :][: places.size - degree - 1]
-    return np.r_[np.full(degree + 1, places[0]), inner, np.full(degree + 1, places[-1])]
+    return np.concatenate([places[:1].repeat(degree + 1), inner, places[-1:].repeat(degree + 1)])
 
 
 def evenly_kept(count: int, fraction: float) -> Flags:

@@ -16,7 +16,7 @@ from splinepress_stages.operators.sparse import Sparse, rows_of
 class Functions(NamedTuple):
     """A run of B-splines or of wavelets of one level."""
 
-    index: slice  # in the decomposed array
+    where: slice  # in the decomposed array
     norms: Floats
     shared: int  # how many of the first ones reach earlier samples too
 
@@ -72,17 +72,17 @@ class Ladder:
         bounds = (int(first[0]), int(seen), int(first[2]) + order)
         splines, rungs = [_run(bounds, self._norms[0])], []
         for level, bank in enumerate(self.banks):
-            rows, (coarse, wavelets) = splines[-1].index, self._supports[level]
+            rows, (coarse, wavelets) = splines[-1].where, self._supports[level]
             inner, bounds = _meeting(wavelets, bounds), _meeting(coarse, bounds)
             splines.append(_run(bounds, self._norms[level + 1]))
-            blocks = [bank.P[rows, splines[-1].index], bank.Q[rows, inner[0] : inner[2]]]
+            blocks = [bank.P[rows, splines[-1].where], bank.Q[rows, inner[0] : inner[2]]]
             details = _run(inner, bank.wavelet_norms, offset=bank.P.shape[1])
             rungs.append(Rung(splines[-1], details, sparse.hstack(blocks, format="csr")))
         return splines, rungs
 
     def sampler(self, level: int, samples: slice, splines: Functions) -> Sparse:
         """Return the map from a run of a level's coefficients to their spline at some samples."""
-        return self.spaces[level].collocation(self.places[samples])[:, splines.index]
+        return self.spaces[level].collocation(self.places[samples])[:, splines.where]
 
     @cached_property
     def _interpolation(self) -> BandedSolver:

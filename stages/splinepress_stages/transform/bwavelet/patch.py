@@ -33,7 +33,8 @@ class Patch:
         self._rungs = list(zip(*rungs, strict=True))[::-1]
         self._levels: list[list[Subband]] = [[self._splines[-1]]]
         for level in self._rungs:
-            self._levels.append(list(product(*(rung[:2] for rung in level)))[1:])
+            _, *bands = product(*(rung[:2] for rung in level))
+            self._levels.append([*bands])
         # One scale for all the coarsest coefficients keeps neighbours near each other.
         self._top_scale = gain * math.prod(ladder.top_norm for ladder in ladders)
         self._samplers: dict[tuple[int, int], list[Sparse]] = {}
@@ -41,7 +42,7 @@ class Patch:
     def gather(self, read: Callable[[tuple[slice, ...]], Floats]) -> Pyramid:
         """Take the coefficients from the decomposed array."""
         return [
-            [read(tuple(run.index for run in band)) * self._scale(at, band) for band in level]
+            [read(tuple(run.where for run in band)) * self._scale(at, band) for band in level]
             for at, level in enumerate(self._levels)
         ]
 
