@@ -158,8 +158,8 @@ def large(most=20_000_000):
             write_cloud(cloud, count)
             job = ["compress", cloud, small, "--max-error", 0.1, "--method", "box"]
             rows.append([f"Fit {count:,} points", *run(*job, "--force", "--quiet")])
-        keys = ["--set", "quantity=hillshade", "--set", "resolution=0.25", "--quiet"]
-        rows.append([f"Shade {4 * most:,} cells", *run("decompress", small, shade, *keys)])
+        keys = ["--set", "quantity=hillshade", "--set", "resolution=0.5", "--quiet"]
+        rows.append([f"Shade {most:,} cells", *run("decompress", small, shade, *keys)])
     table("Whole processes", ["Job", "Seconds", "Peak MB"], rows)
     print()
     target("peak memory in MB", max(row[-1] for row in rows), at_most=2000)

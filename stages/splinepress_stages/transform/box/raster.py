@@ -21,7 +21,8 @@ from splinepress_stages.transform.multilevel import tile as multilevel
 from splinepress_stages.transform.protocol import Chunk, Plan
 from splinepress_stages.transform.tiles import TiledHeader, voids_of
 
-_HALO = SWEEPS + 3 * STRIPS  # all that a tile's interpolant depends on
+_HALO = SWEEPS + 4 * STRIPS  # all that a tile's pinned coefficients depend on
+_CALMING, _PIN_STEP = 0.4, 0.35  # in tolerances
 _WHITNEY_STRIPS = 12
 _FINEST_TOLERANCE = 2.0**-36  # of the largest sample; the interpolant is no more exact
 _MARGIN = 1 - 2.0**-12  # for rounding in map coordinates, scales and offsets
@@ -118,7 +119,9 @@ def _encode_band(
     allowed = bound if band.is_plain and not settings.decompose.parametric else bound * _MARGIN
     # Rounding to whole samples adds nothing to an error that stays below the next half.
     tolerance = min(bound * _MARGIN, math.floor(allowed) + 0.5 * _MARGIN if is_whole else bound)
-    target = Target(values[kept], interpolate_locally(values)[kept], valid, layout, 0.9 * tolerance)
+    interpolant = interpolate_locally(values)[kept]
+    pins = _calmed(values, _CALMING * tolerance)[kept] if layout.pinned.any() else interpolant
+    target = Target(values[kept], interpolant, pins, valid, layout, _PIN_STEP * tolerance)
     if settings.max_error is None:
         spline = target.by_paper(2 * bound, settings.refine.levels)
     else:
@@ -133,6 +136,15 @@ def _encode_band(
     correction = correct(original, samples, valid, allowed, band.nodata)
     count = sum(int(np.count_nonzero(level.steps)) for level in spline.levels)
     return mask + spline.pack(layout) + correction, count, surface, samples
+
+
+def _calmed(values: Floats, reach: float) -> Floats:
+    """Return a spline that is smoother than the values, and within `reach` of each.
+
+    Seams follow it; if they followed the samples' noise, they would show in a hillshade.
+    """
+    smooth = np.pad(at_nodes(at_nodes(values)), 2, constant_values=np.nan)
+    return interpolate_locally(values + np.clip(np.nan_to_num(smooth - values), -reach, reach))
 
 
 def _in_samples(settings: BoxSettings, band: Band, largest: float) -> float:

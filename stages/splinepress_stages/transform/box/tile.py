@@ -2,7 +2,7 @@
 
 A tile has a coefficient for each sample and for two strips around them, which is all that reaches
 the places nearest to its samples. Along a seam, the four strips that two tiles share are pinned:
-both round the same interpolant to the same step, so the surface is one spline across it.
+both round the same spline to the same step, so the surface is one spline across it.
 """
 
 from dataclasses import dataclass
@@ -99,10 +99,11 @@ class TileSpline:
 
 @dataclass(frozen=True)
 class Target:
-    """What a tile's spline should be like. Both arrays include the strips."""
+    """What a tile's spline should be like. The arrays of floats include the strips."""
 
     values: Floats  # continued past borders and into voids
     interpolant: Floats
+    pins: Floats  # what the pinned coefficients are rounded from
     valid: Flags  # the tile's own samples, without the strips
     layout: Layout
     pin_step: float
@@ -118,7 +119,7 @@ class Target:
         pinned, step, base = self.layout.pinned, self.pin_step, self.base
         if pinned.any():
             coarse = add_up(base, levels[:-1], pinned.shape)[pinned]
-            pins = np.rint(self.interpolant[pinned] / step) - np.rint(coarse / step)
+            pins = np.rint(self.pins[pinned] / step) - np.rint(coarse / step)
             levels[-1].steps[pinned] = pins
         return TileSpline(base, step, levels)
 
