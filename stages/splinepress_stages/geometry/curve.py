@@ -14,13 +14,32 @@ from splinepress_stages.geometry.grid import Record
 Shape = Arcs | Beziers
 Unit = Literal["mm", "cm", "dm", "m", "km", "um", "in", "ft", "yd", "mi", "mil", "px"]
 MILLIMETRES: dict[Unit, float] = {
-    "um": 1e-3, "mm": 1.0, "cm": 10.0, "dm": 100.0, "m": 1e3, "km": 1e6,
-    "mil": 0.0254, "in": 25.4, "ft": 304.8, "yd": 914.4, "mi": 1609344.0, "px": 25.4 / 96,
+    "um": 1e-3,
+    "mm": 1.0,
+    "cm": 10.0,
+    "dm": 100.0,
+    "m": 1e3,
+    "km": 1e6,
+    "mil": 0.0254,
+    "in": 25.4,
+    "ft": 304.8,
+    "yd": 914.4,
+    "mi": 1609344.0,
+    "px": 25.4 / 96,
 }
 # The values of $INSUNITS.
 DXF_UNITS: dict[int, Unit] = {
-    1: "in", 2: "ft", 3: "mi", 4: "mm", 5: "cm", 6: "m", 7: "km",
-    9: "mil", 10: "yd", 13: "um", 14: "dm",
+    1: "in",
+    2: "ft",
+    3: "mi",
+    4: "mm",
+    5: "cm",
+    6: "m",
+    7: "km",
+    9: "mil",
+    10: "yd",
+    13: "um",
+    14: "dm",
 }
 FARTHEST = 1e15  # of a coordinate from the origin
 

@@ -13,6 +13,7 @@ from splinepress_stages.geometry.curve import is_closed
 from splinepress_stages.geometry.mesh import Mesh
 
 _TURN = 1 << 32  # headings are whole numbers, so that they wrap around exactly
+_SLIVER = 0.02  # of the tolerance
 
 
 class _Contour:
@@ -48,7 +49,7 @@ class _Contour:
         first, last = self.headings[2 * owners], self.headings[2 * owners + 1]
         return np.append(first + np.rint(shares * (last - first)).astype(np.int64), self.headings)
 
-    def ends_of_rulings(self, headings: Integers) -> tuple[Places, Integers]:
+    def ends_of_rulings(self, headings: Integers, gap: float) -> tuple[Places, Integers]:
         """Return vertices, and for each heading the first and the last that have it."""
         known, found = self.headings, []
         for side in ("left", "right"):
@@ -70,7 +71,11 @@ class _Contour:
             stations % len(self.arcs) if self.closed else stations, return_inverse=True
         )
         pieces = np.minimum(stations.astype(np.int64), len(self.arcs) - 1)
-        return self.arcs.at(pieces, stations - pieces), index
+        places = self.arcs.at(pieces, stations - pieces)
+        # Tangents that are all but parallel must not leave slivers, which a format would collapse.
+        is_new = np.r_[True, np.abs(np.diff(places)) > gap]
+        count = max(is_new.sum() - (self.closed and abs(places[-1] - places[0]) <= gap), 1)
+        return places[is_new][:count], (np.cumsum(is_new) - 1)[index] % count
 
 
 def _turns(arcs: Arcs) -> Floats:
@@ -95,9 +100,13 @@ def developable(
         raise InputError(f"both contours lie at z = {heights[0]:g}; give them two heights")
     middles = [contour.headings[[0, -1]].mean() for contour in contours]
     contours[1].headings += _TURN * round((middles[0] - middles[1]) / _TURN)
-    headings = np.concatenate([contour.samples(tolerance) for contour in contours])
+    headings = np.concatenate(
+        [contour.samples((1 - 4 * _SLIVER) * tolerance) for contour in contours]
+    )
     headings = np.unique(headings % _TURN if closed else headings)
-    (below, low), (above, high) = (contour.ends_of_rulings(headings) for contour in contours)
+    (below, low), (above, high) = (
+        contour.ends_of_rulings(headings, _SLIVER * tolerance) for contour in contours
+    )
     high = high + below.size
     faces = [np.column_stack([low, np.roll(low, -1), np.roll(high, -1)])]
     faces += [np.column_stack([low, np.roll(high, -1), high])]

@@ -39,10 +39,8 @@ def _document(path: File) -> Any:
     try:
         with path.open("rb") as file:
             head = file.read(24)
-        if (
-            head.startswith(b"AutoCAD Binary DXF")
-            or (head.strip()[:1].isdigit()
-            and b"\0" not in head)
+        if head.startswith(b"AutoCAD Binary DXF") or (
+            head.strip()[:1].isdigit() and b"\0" not in head
         ):
             return readfile(path)
         with open_text(path) as text:  # saved again by an editor, with a byte-order mark

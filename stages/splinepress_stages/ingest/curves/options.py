@@ -24,10 +24,8 @@ class CurveInput(TableOptions):
     """A factor on all coordinates, such as an airfoil's chord. `max_error` applies after it."""
     layers: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """The layers to read; all by default."""
-    x: str | int | None = None
-    """A table's column for x, by name or number."""
-    y: str | int | None = None
-    """A table's column for y."""
+    columns: tuple[str | int, str | int] | None = None
+    """A table's columns of x and y, by name or by number from 1."""
     interpolate: bool = False
     """Whether a table's or airfoil's curve is the cubic spline through its points, not lines."""
 

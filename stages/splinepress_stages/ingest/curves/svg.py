@@ -172,7 +172,7 @@ class _Drawing:
         if not shapes:
             self.skipped[f"empty <{tag}>"] += 1
         stroke, fill = context.paint.get("stroke", "none"), context.paint.get("fill")
-        self.is_filled |= fill not in (None, "none")
+        self.is_filled |= fill != "none" and tag != "line"
         colour = values.colour(stroke if stroke != "none" else fill or "none")
         label = Label(name=style.get("id", ""), layer=context.layer, colour=colour)
         across, down, origin = context.matrix[0] + 1j * context.matrix[1]

@@ -5,7 +5,7 @@ from pathlib import Path as File
 
 import numpy as np
 
-from splinepress_stages.errors import InputError
+from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.geometry.arcs import Arcs, Places
 from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.geometry.beziers import Beziers
@@ -23,7 +23,7 @@ def read_table(path: File, options: CurveInput, runner: Runner) -> Curve:
     table = open_table(path, options)
     columns = _columns(table, options)
     rows = table.read(columns)
-    is_gap = np.isnan(rows[:, :2]).all(axis=1)
+    is_gap = np.isnan(rows[:, 0]) & np.isnan(rows[:, 1])
     _check_points(rows[~is_gap])
     if unread := [name for index, name in enumerate(table.names) if index not in columns]:
         runner.note(f"skipped the columns {', '.join(unread)}")
@@ -37,7 +37,7 @@ def read_table(path: File, options: CurveInput, runner: Runner) -> Curve:
             if part.size < 3 and np.nanmin(heights) != np.nanmax(heights):
                 raise InputError(
                     "it is a 3D curve, but arcs lie in planes of constant z; compress it with "
-                    "ingest.kind: series, or set ingest.x and ingest.y to take its plan"
+                    "ingest.kind: series, or name x and y in ingest.columns to take its plan"
                 )
             shape = _through(rows[part, 0] + 1j * rows[part, 1], options)
             paths.append(Path(shape, Label(height=heights[part[0]])))
@@ -46,16 +46,19 @@ def read_table(path: File, options: CurveInput, runner: Runner) -> Curve:
 
 def _columns(table: Table, options: CurveInput) -> list[int]:
     """Return the columns of x, y and perhaps z."""
-    chosen = {"x": options.x, "y": options.y}
-    x, y = (table.find(role) if key is None else table.column(key) for role, key in chosen.items())
-    if x is not None and y is not None and x != y:
-        z = table.find("z") if options.x is None and options.y is None else None
+    if options.columns:
+        columns = [table.column(choice) for choice in options.columns]
+        if columns[0] == columns[1]:
+            raise UsageError(f"ingest.columns must name two columns: {list(options.columns)}")
+        return columns
+    x, y, z = map(table.find, "xyz")
+    if x is not None and y is not None:
         return [x, y] if z is None else [x, y, z]
-    if options.x is None and options.y is None and len(table.names) in (2, 3 - table.has_header):
+    if len(table.names) in (2, 3 - table.has_header):
         return [1, 0] if x == 1 or y == 0 else list(range(len(table.names)))
     raise InputError(
         f"it needs a column for x and one for y, and has {', '.join(table.names)}; "
-        "choose two with ingest.x and ingest.y"
+        "name two in ingest.columns"
     )
 
 
@@ -67,7 +70,7 @@ def _check_points(rows: Floats) -> None:
 
 def read_airfoil(path: File, options: CurveInput, runner: Runner) -> Curve:
     """Read an airfoil as one path, from the tail over the top and back along the bottom."""
-    with open_text(path, options.encoding) as text:
+    with open_text(path, options.code_page) as text:
         lines = (text.readline(_LONGEST_TITLE) for _ in range(options.skip + 20))
         head = [line.strip() for line in lines][options.skip :]
     titles = next((k for k, line in enumerate(head) if _is_point(line)), None)

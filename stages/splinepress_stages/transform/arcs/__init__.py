@@ -31,20 +31,21 @@ from splinepress_stages.transform.protocol import Chunk, Decoder, Measurement, M
 LEVEL_RATIO = 8.0  # between the tolerances of levels; that halves the arcs of a smooth curve
 _SLACK = 1 / 400  # of the tolerance: how finely distances are measured
 # Shares of the tolerance. What a stored path leaves over is for the rounding of a written file.
-_AIMS, _STORED = (0.96, 0.8, 0.4), 0.98
+_AIMS, _STORED = (0.96, 0.9, 0.7, 0.4), 0.98
 _FINEST = 1e-10  # of the largest coordinate
 _COARSEST = 1e12
+_FEW_PIECES = 4  # a path with no more is the same on every coarser level
 _MOST_PATHS, _POINTS_PER_CHUNK = 64, 2048
 
-Levels = Annotated[int, Field(ge=1, le=8, strict=True)]
+Levels = Annotated[int, Field(ge=0, le=7, strict=True)]
 Side = Annotated[float, Field(gt=0, le=FARTHEST)]
 
 
 class Detail(Section):
     """The levels of detail."""
 
-    levels: Levels = 3
-    """How many to store. Each has eight times the tolerance of the one before."""
+    levels: Levels = 2
+    """How many refine the coarsest. Each has an eighth of the tolerance of the one before."""
 
 
 class ArcThreshold(PaperThreshold):
@@ -96,10 +97,8 @@ def check_tolerance(curve: Curve, tolerance: float) -> None:
 
 def plan(curve: Curve, settings: ArcsSettings, runner: Runner) -> Plan:
     """Plan a chunk for each group of paths."""
-    tolerance, levels = (
-        settings.max_error or settings.threshold.epsilon or 0.0,
-        settings.refine.levels,
-    )
+    tolerance = settings.max_error or settings.threshold.epsilon or 0.0
+    levels = settings.refine.levels + 1
     check_tolerance(curve, tolerance)
     chunks, points = [0], 0
     for path in curve.paths:
@@ -122,17 +121,15 @@ def _fitted(shape: Shape, tolerance: float, is_paper: bool) -> tuple[stream.Stor
     """Return a path as it will be stored, and its measured distance from the shape."""
     from splinepress_stages.transform.arcs.fitting import fit
 
+    def measured(arcs: Arcs) -> tuple[stream.Stored, float]:
+        path = stream.Stored.of(arcs, tolerance)
+        return path, distance(shape, path.arcs(), _SLACK * tolerance)
+
     for aim in _AIMS:
-        path = stream.Stored.of(
-            fit(shape, aim * tolerance, tolerance if is_paper else None), tolerance
-        )
-        error = distance(shape, path.arcs(), _SLACK * tolerance)
+        path, error = measured(fit(shape, aim * tolerance, tolerance if is_paper else None))
         if is_paper or error <= _STORED * tolerance:
             return path, error
-    start = shape.points[0]
-    raise InputError(
-        f"its path from ({start.real:g}, {start.imag:g}) cannot be fitted; raise max_error"
-    )
+    return measured(Arcs.lines(shape.flattened(tolerance / 2)[0]))  # which cannot miss
 
 
 def arcs_within(shape: Shape, tolerance: float) -> tuple[Arcs, float]:
@@ -148,7 +145,8 @@ def _ladder(
     paths: list[stream.Stored] = []
     errors: list[float] = []
     for level in range(levels):
-        path, error = _fitted(shape, tolerance * LEVEL_RATIO**level, is_paper)
+        if not paths or len(paths[-1].rows) - 1 > _FEW_PIECES:
+            path, error = _fitted(shape, tolerance * LEVEL_RATIO**level, is_paper)
         is_fewer = not paths or len(path.rows) < len(paths[-1].rows)
         paths.append(path if is_fewer else paths[-1])
         errors.append(error if is_fewer else errors[-1])

@@ -15,6 +15,8 @@ from splinepress_stages.operators.polylines import edge_distance
 
 X, Y, HEADING, STATION, LENGTH = range(5)
 WIDEST_SWEEP = 1.5 * np.pi
+_TIGHT = 0.2  # curvature times tolerance
+_PROBES = 16
 
 
 def as_arcs(chain: Floats) -> Arcs:
@@ -98,6 +100,18 @@ def _bow(frames: Places, arc: int, start: complex, stop: complex) -> float:
     return abs(left) if abs(along) <= frames[arc, 2].imag else 0.0
 
 
+@lean_kernel
+def _overshoot(points: Places, frames: Places, arc: int, first: float, last: float) -> float:
+    """Return how far an arc gets from the polyline between two stations, by brute force."""
+    worst = 0.0
+    for probe in range(1, _PROBES):
+        place, least = _on_arc(frames, arc, frames[arc, 2].imag * (2 * probe / _PROBES - 1)), np.inf
+        for edge in range(min(int(first), points.size - 2), min(int(last) + 1, points.size - 1)):
+            least = min(least, edge_distance(place, points[edge], points[edge + 1]))
+        worst = max(worst, least)
+    return worst
+
+
 @kernel
 def stray(points: Places, chain: Floats, limit: float) -> float:
     """Measure the distance, both ways, between a chain and the polyline between its end stations.
@@ -134,4 +148,9 @@ def stray(points: Places, chain: Floats, limit: float) -> float:
                 station = here + min(max(share, 0.0), 1.0) * (there - here)
                 chain[k, STATION], reached = max(station, chain[k - 1, STATION]), k
         here, start, arc = there, stop, ahead
+    for k in range(last):
+        # The polyline may pass a tight arc on the far side of its centre, unseen by the walk.
+        if worst <= limit and abs(frames[k, 2].real) * limit > _TIGHT:
+            first, final = chain[k, STATION], chain[k + 1, STATION]
+            worst = max(worst, _overshoot(points, frames, k, first, final))
     return worst

@@ -7,9 +7,10 @@ import numpy as np
 from splinepress_stages.geometry.arcs import Arcs
 from splinepress_stages.geometry.arrays import Floats, Integers
 from splinepress_stages.geometry.curve import Shape
-from splinepress_stages.operators.polylines import distance, simplified
+from splinepress_stages.operators.polylines import simplified
 from splinepress_stages.transform.arcs.chain import WIDEST_SWEEP
 from splinepress_stages.transform.arcs.features import corners, fixtures
+from splinepress_stages.transform.arcs.fillets import fillet
 from splinepress_stages.transform.arcs.segments import Segments, turn_between
 from splinepress_stages.transform.arcs.smooth import Run, fit_run
 
@@ -44,12 +45,19 @@ def fit(shape: Shape, tolerance: float, epsilon: float | None = None) -> Arcs:
     path = Segments.of(shape, SLACK * tolerance)
     if path is None:
         return Arcs.lines(shape.points[[0, -1]])
-    return Arcs.joined(
-        [
-            path.as_drawn(own[0]) if is_fixed else _fewest(path, run, own, tolerance, epsilon)
-            for run, own, is_fixed in split(path, tolerance)
-        ]
-    )
+    runs = split(path, tolerance)
+    fixed = [path.as_drawn(own[0]) if is_fixed else None for _, own, is_fixed in runs]
+    give = [arcs.lengths[0] / 3 if arcs and not arcs.bulges.any() else 0.0 for arcs in fixed]
+    chains = []
+    for index, (run, own, _) in enumerate(runs):
+        before, after = index - 1, (index + 1) % len(runs)
+        arcs = fixed[index] or fillet(run, give[before], give[after], tolerance)
+        if arcs and not fixed[index]:  # the lines on either side follow a fillet's ends
+            for beside, end, own_end in ((fixed[before], -1, 0), (fixed[after], 0, -1)):
+                if beside:
+                    beside.points[end] = arcs.points[own_end]
+        chains.append(arcs or _fewest(path, run, own, tolerance, epsilon))
+    return Arcs.joined(chains)
 
 
 def _fewest(
@@ -68,7 +76,7 @@ def _fewest(
     # Where arcs save nothing, a polyline's vertices are corners at this tolerance.
     if arcs is None or (not sweeps.any() and len(lines) <= len(arcs)):
         return lines
-    return _single_arc(run, arcs, tolerance) or arcs
+    return arcs
 
 
 def _keeps_headings(run: Run, arcs: Arcs) -> bool:
@@ -78,13 +86,3 @@ def _keeps_headings(run: Run, arcs: Arcs) -> bool:
         wanted is None or abs(turn_between(found, np.array(wanted))[0]) < 1e-4
         for wanted, found in pairs
     )
-
-
-def _single_arc(run: Run, arcs: Arcs, tolerance: float) -> Arcs | None:
-    """Return the fillet that two arcs between pinned ends stand for, if they do."""
-    if len(arcs) != 2 or run.first is None or abs(arcs.sweeps.sum()) > WIDEST_SWEEP:
-        return None
-    arc = Arcs(run.points[[0, -1]], np.tan([arcs.sweeps.sum() / 4]))
-    if not _keeps_headings(run, arc):
-        return None
-    return arc if distance(Arcs.lines(run.points), arc, SLACK * tolerance) <= tolerance else None

@@ -28,6 +28,7 @@ from splinepress_stages.transform.arcs.chain import (
 # Each power, and the distance, in tolerances, from which it is no use to go on after it.
 _POWERS, _HOPELESS = (2.0, 8.0, 24.0), (2.2, 1.2, 1.0)
 _STEPS = 14
+_RIGID = 1e40  # the damping that keeps a line straight
 _CLOSED = 1e-6  # of the tolerance: a gap at the end that is no gap
 
 
@@ -127,6 +128,8 @@ def _equations(
         system[-1, size - 1] += weight * spin * left / (power - 1)
     for i in range(size):
         system[i, i] += damping * samples.size * scale**2 + 1e-14 * system[i, i]
+        if i % 2 == 0 and i < size - 1 and frames[i // 2, 2].real == 0:
+            system[i, i] *= _RIGID
         if i % 2:
             motion = knots[i // 2 + 1] - knots[i // 2]
         else:
@@ -153,7 +156,8 @@ def _stepped(
     for turn in range(12):
         step[size], step[size + 1] = end[X] - chain[-1, X], end[Y] - chain[-1, Y]
         step[size + 3] = (end[HEADING] - chain[-1, HEADING]) * (pins >> 1)
-        if turn and abs(step[size]) + abs(step[size + 1]) < _CLOSED * tolerance:
+        gap = (abs(step[size]) + abs(step[size + 1])) / tolerance + abs(step[size + 3])
+        if turn and gap < _CLOSED:
             return True
         _solve(matrix, pivots, step)
         for i in range(step.size):

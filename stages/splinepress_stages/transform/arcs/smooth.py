@@ -11,9 +11,9 @@ from splinepress_stages.operators.polylines import distance, simplified
 from splinepress_stages.transform.arcs.chain import HEADING, STATION, as_arcs, stray
 from splinepress_stages.transform.arcs.convex import ConvexPiece
 from splinepress_stages.transform.arcs.elements import biarcs, line_elements, wrapped
-from splinepress_stages.transform.arcs.thinning import thinned
+from splinepress_stages.transform.arcs.thinning import straightened, thinned
 
-_FEWEST_LEGS = 12  # a convex piece with fewer has too few knots for wavelets to rank
+_FEWEST_LEGS = 32  # a convex piece with fewer has too few knots to be worth ranking
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ def fit_run(run: Run, tolerance: float, epsilon: float | None = None) -> Arcs | 
             return None
         if epsilon is None:
             pins = 3 if run.is_loop else (run.first is not None) + 2 * (run.last is not None)
-            chain = thinned(points, chain, pins, tolerance)
+            chain = _polished(points, chain, pins, tolerance)
             chain = _across_seam(points, chain, tolerance) if run.is_loop else chain
         arcs = as_arcs(chain)
     places = arcs.points + origin
@@ -117,7 +117,7 @@ def _convex_chain(
     points: Places, elements: Floats, legs: int, tolerance: float, epsilon: float | None
 ) -> Floats | None:
     turns = np.diff(elements[:, HEADING])
-    is_convex = ConvexPiece.suits(elements) and abs(turns.sum()) > 0.9 * np.abs(turns).sum()
+    is_convex = ConvexPiece.suits(elements) and abs(turns.sum()) > 0.99 * np.abs(turns).sum()
     if not is_convex or legs < (_FEWEST_LEGS if epsilon is None else 3):
         return None
     piece = ConvexPiece(elements, legs)
@@ -127,10 +127,15 @@ def _convex_chain(
     return next((chain for chain in chains if stray(points, chain, tolerance) <= tolerance), None)
 
 
+def _polished(points: Places, chain: Floats, pins: int, tolerance: float) -> Floats:
+    return straightened(points, thinned(points, chain, pins, tolerance), pins, tolerance)
+
+
 def _across_seam(points: Places, chain: Floats, tolerance: float) -> Floats:
     """Begin a loop at its middle knot, so that the knot where it began may go too."""
     middle, lap = len(chain) // 2, np.zeros(5)
     lap[[HEADING, STATION]] = chain[-1, HEADING] - chain[0, HEADING], points.size - 1
     turned = np.concatenate([chain[middle:-1], chain[: middle + 1] + lap])
-    turned = thinned(np.concatenate([points[:-1], points]), turned, 3, tolerance)
-    return turned if len(turned) < len(chain) else chain
+    turned = _polished(np.concatenate([points[:-1], points]), turned, 3, tolerance)
+    before, after = ((len(c), np.count_nonzero(np.diff(c[:, HEADING]))) for c in (chain, turned))
+    return turned if after < before else chain

@@ -23,7 +23,8 @@ from splinepress_stages.transform.arcs.moving import settle
 
 _BINS = 8  # of samples, along each arc
 # Narrow windows are cheap and take the easy knots; wide ones gather what slack is left.
-_WINDOWS = (4, 7, 11)
+_WINDOWS = (4, 8, 16)
+_LONG = 20.0  # tolerances: a shorter arc is flat whatever it stands for
 
 
 @kernel
@@ -123,4 +124,22 @@ def thinned(points: Places, chain: Floats, pins: int, tolerance: float) -> Float
         chain = chain[: _sweep(points, chain, width, pins, tolerance)]
         if len(chain) <= width + 1:
             break
+    return chain
+
+
+def straightened(points: Places, chain: Floats, pins: int, tolerance: float) -> Floats:
+    """Turn a chain's nearly flat arcs into lines, where their neighbours can make up for it."""
+    chain, lengths = chain.copy(), chain[:-1, LENGTH]
+    sagittas = np.abs(np.diff(chain[:, HEADING])) * lengths / 8
+    for arc in np.flatnonzero((sagittas < 2 * tolerance) & (lengths > _LONG * tolerance)):
+        first, stop = max(int(arc) - 2, 0), int(arc) + 4
+        window = chain[first:stop]
+        held = (pins & 1 if first == 0 else 1) | (pins & 2 if stop >= len(chain) else 2)
+        guess, ends = window.copy(), slice(arc - first, arc - first + 2)
+        guess[ends, HEADING] = guess[ends, HEADING].mean()
+        if held & 1 and guess[0, HEADING] != window[0, HEADING]:
+            guess[ends, HEADING] = window[0, HEADING]
+        is_near = settle(points, _envelope(points, window), guess, window[-1], held, tolerance)
+        if is_near and guess[:-1, LENGTH].min() >= tolerance:
+            window[:-1], window[-1, HEADING] = guess[:-1], guess[-1, HEADING]
     return chain
