@@ -50,7 +50,7 @@ def encode(
     The function gives heights, or the three coordinates of a parametric surface. It is called only
     within `bounds`, which become the file's map coordinates.
     """
-    nodes = np.linspace(0, 1, checked_cells(bounds, 1, cells) + 1)
+    nodes = np.linspace(0, 1, checked_cells(bounds, 0, cells) + 1)
     values = sample_function(function, bounds, *np.meshgrid(nodes, nodes))
     across, down = (bounds[2] - bounds[0]) / cells, (bounds[3] - bounds[1]) / cells
     transform = (across, 0, bounds[0] - across / 2, 0, down, bounds[1] - down / 2)

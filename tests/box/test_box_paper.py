@@ -54,7 +54,7 @@ RECOMPUTED = [
 
 @pytest.mark.parametrize(("function", "epsilon", "count", "error"), PRINTED + RECOMPUTED)
 def test_table_1(function, epsilon, count, error):
-    surface = box.approximate(function, SQUARE, epsilon=epsilon, levels=8, cells=4)
+    surface = box.approximate(function, SQUARE, epsilon=epsilon, levels=7, cells=4)
     assert surface.count == count
     assert surface.error == pytest.approx(error, rel=0.01)
 
@@ -77,7 +77,7 @@ def test_interpolation_converges_at_fourth_order(whitney):
 
     x, y = np.random.default_rng(1).random((2, 20000))
     surfaces = [
-        box.approximate(wave, max_error=1e-9, levels=1, cells=cells, whitney=whitney)
+        box.approximate(wave, max_error=1e-9, levels=0, cells=cells, whitney=whitney)
         for cells in (32, 64)
     ]
     coarse, fine = (np.abs(surface.evaluate(x, y) - wave(x, y)).max() for surface in surfaces)
@@ -88,7 +88,7 @@ def test_a_parametric_surface_is_bounded_in_space():
     def torus(u, v):
         return (3 + np.cos(v)) * np.cos(u), (3 + np.cos(v)) * np.sin(u), np.sin(v)
 
-    surface = box.approximate(torus, (0, 0, 6, 6), max_error=1e-3, levels=6)
+    surface = box.approximate(torus, (0, 0, 6, 6), max_error=1e-3, levels=5)
     u, v = np.meshgrid(*[np.linspace(0, 6, 65)] * 2)
     distances = np.linalg.norm(surface.evaluate(u, v) - np.stack(torus(u, v), -1), axis=-1)
     assert distances.max() == pytest.approx(surface.error)

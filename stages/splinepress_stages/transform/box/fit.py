@@ -31,15 +31,15 @@ _SLACK = 0.02  # of the range of heights
 def fit_patch(settings: BoxSettings, xyz: Floats, bounds: Bounds) -> tuple[bytes, int]:
     """Return the bytes of a patch over `bounds`, and how many coefficients it has."""
     lattices, epsilon = Lattices(bounds), settings.threshold.epsilon or 0.0
-    bound, most = settings.max_error or epsilon / 2, settings.refine.levels or MOST_LEVELS
-    if epsilon and not settings.refine.levels:  # the paper's rule must know the count beforehand
+    bound, most = settings.max_error or epsilon / 2, settings.refine.count or MOST_LEVELS
+    if epsilon and not settings.refine.count:  # the paper's rule must know the count beforehand
         most = min(math.ceil(math.log2(lattices.side / mean_spacing(bounds, len(xyz)))) + 1, most)
     cloud, levels = _Cloud(lattices, xyz), list[SparseLevel]()
     span = float(cloud.residuals.min()), float(cloud.residuals.max())
     tries = np.zeros(cloud.u.size, np.int8)
     for level in range(most):
         cells, starts = cloud.cells(level)
-        misses, splits = shared.judge(starts, cloud.residuals, cloud.spikes, bound)
+        misses, splits = shared.judge(starts, cloud.residuals, cloud.spikes, bound, cloud.heights)
         misses &= tries[starts[:-1]] < _TRIES
         is_last = ~splits | cloud.are_repeats(starts)
         tries += np.repeat(misses & is_last, np.diff(starts))
@@ -96,6 +96,7 @@ class _Cloud:
         self.lattices, self.base = lattices, float(np.median(xyz[:, 2]))
         self.u, self.v, self.row, self.column = u[order], v[order], row[order], column[order]
         self.residuals, self.spikes = xyz[order, 2] - self.base, np.zeros(len(xyz), bool)
+        self.heights = self.residuals.copy()
         self._parting = keys[order[1:]] ^ keys[order[:-1]]
 
     def cells(self, level: int) -> tuple[Integers, Integers]:

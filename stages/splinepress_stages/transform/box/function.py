@@ -69,15 +69,15 @@ def approximate(
     *,
     max_error: float | None = None,
     epsilon: float | None = None,
-    levels: int = 8,
+    levels: int = 7,
     cells: int = 2,
     whitney: bool = False,
 ) -> BoxSurface:
     """Approximate a function on a rectangle by few box splines: Compress, by section 4.4.
 
-    `bounds` are west, south, east and north. The first of `levels` levels has `cells` cells each
-    way. Give `epsilon` for the paper's rule, or `max_error` for a bound at the finest nodes. The
-    function is called outside the rectangle too, unless `whitney` extends it by (4.6).
+    `bounds` are west, south, east and north. The first level has `cells` cells each way, and is
+    refined `levels` times. Give `epsilon` for the paper's rule, or `max_error` for a bound at the
+    finest nodes. The function is called outside too, unless `whitney` extends it by (4.6).
 
     >>> cusp = approximate(lambda x, y: np.hypot(x, y) ** 0.5, (-1, -1, 1, 1), max_error=0.05)
     >>> cusp.error <= 0.05 and cusp.count < 200
@@ -93,7 +93,7 @@ def approximate(
 
     details: list[Floats] = []
     total = None
-    for level in range(1, levels + 1):
+    for level in range(levels + 1):
         count = finest >> levels - level
         nodes = np.arange(-1 - reach, count + 2 + reach) / count
         # The cut-off of section 4.5: further out, repeated reflection only adds rounding.
@@ -102,7 +102,7 @@ def approximate(
         coarser = 0.0 if total is None else rewrite(total)
         detail = interpolate(values, reach) - coarser
         # The splines are positive and add up to one, so the last threshold bounds the error.
-        cut = paper_threshold(epsilon or 1.999 * given[0], level, levels)
+        cut = paper_threshold(epsilon or 1.999 * given[0], level + 1, levels + 1)
         detail[_lengths(detail) < cut] = 0
         details.append(detail)
         total = coarser + detail
@@ -121,12 +121,12 @@ def checked_cells(bounds: Bounds, levels: int, cells: int) -> int:
     is_box = len(bounds) == 4 and bounds[0] < bounds[2] and bounds[1] < bounds[3]
     if not (is_box and np.isfinite(bounds).all()):
         raise UsageError(f"bounds must be west, south, east, north, but are {list(bounds)}")
-    if not (1 <= levels <= MOST_CELLS.bit_length() and 1 <= cells << levels - 1 <= MOST_CELLS):
+    if not (0 <= levels < MOST_CELLS.bit_length() and 1 <= cells << levels <= MOST_CELLS):
         raise UsageError(
             f"the finest level must have 1 to {MOST_CELLS} cells a side, but {cells} are doubled "
-            f"{levels - 1} times"
+            f"{levels} times"
         )
-    return cells << levels - 1
+    return cells << levels
 
 
 def sample_function(function: Function, bounds: Bounds, u: Floats, v: Floats) -> Floats:

@@ -123,10 +123,10 @@ def _encode_band(
     pins = _calmed(values, _CALMING * tolerance)[kept] if layout.pinned.any() else interpolant
     target = Target(values[kept], interpolant, pins, valid, layout, _PIN_STEP * tolerance)
     if settings.max_error is None:
-        spline = target.by_paper(2 * bound, settings.refine.levels)
+        spline = target.by_paper(2 * bound, settings.refine.count)
     else:
         rounding = 0 if is_whole else float(np.spacing(original.dtype.type(largest + bound))) / 2
-        spline = target.within(tolerance - min(rounding, tolerance / 4), settings.refine.levels)
+        spline = target.within(tolerance - min(rounding, tolerance / 4), settings.refine.count)
 
     surface = at_samples(spline.coefficients(layout), valid)
     samples = np.where(valid, to_samples(surface, original.dtype), original)

@@ -16,8 +16,13 @@ Border = Literal["linear", "whitney"]
 class BoxRefine(Section):
     """The `refine` section."""
 
-    levels: Annotated[int, Field(ge=1, le=MOST_LEVELS, strict=True)] | None = None
-    """How many levels there are, or for points at most; by default, as many as are of use."""
+    levels: Annotated[int, Field(ge=0, lt=MOST_LEVELS, strict=True)] | None = None
+    """How often the coarsest level is refined (points: at most); by default, as is of use."""
+
+    @property
+    def count(self) -> int | None:
+        """How many levels that makes, the coarsest included."""
+        return None if self.levels is None else self.levels + 1
 
 
 class BoxRasters(Tiles):
