@@ -152,3 +152,9 @@ def test_a_target_rmse_and_denoising():
 def test_rules_that_do_not_add_up(tmp_path, settings, named):
     with pytest.raises(UsageError, match=named):
         splinepress.compress(JACKSBORO, tmp_path / "a.splz", method="bwavelet", **settings)
+
+
+@pytest.mark.parametrize("threshold", [{"keep": 3}, {"keep": 10**9}, {"rule": "soft"}], ids=str)
+def test_a_plane_whose_details_are_only_rounding(threshold):
+    plane = 3000 + np.add.outer(np.arange(70.0), np.arange(90.0)) / 7
+    assert gap(splinepress.decode(packed(plane, threshold=threshold)), plane) < 1e-8

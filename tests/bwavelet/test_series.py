@@ -158,6 +158,12 @@ def test_the_other_rules(pack, monkeypatch, block):
     assert facts["max_error"] is None
 
 
+@pytest.mark.parametrize("threshold", [{"keep": 3}, {"keep": 10**9}, {"rule": "soft"}], ids=str)
+def test_a_constant_whose_details_are_only_rounding(pack, threshold):
+    rows = np.column_stack([TIME, np.full(TIME.size, 3000.1)])
+    assert np.abs(unpack(pack(rows, None, "t,a", threshold=threshold)) - rows).max() < 1e-8
+
+
 def test_arrays(tmp_path):
     records = np.rec.fromarrays(ROWS.T, names="t,a,b")
     for array, expected in ((ROWS[:, 1].astype("f4"), ROWS[:, 1]), (ROWS, ROWS), (records, ROWS)):

@@ -82,20 +82,25 @@ class RuledSettings(Settings):
 
 
 def choose_quantiser(
-    threshold: Threshold, details: Pieces, rmse_of: Callable[[Quantiser], float], finest: Pieces
+    threshold: Threshold,
+    details: Pieces,
+    rmse_of: Callable[[Quantiser], float],
+    finest: Pieces,
+    coarsest: float = 0.0,
 ) -> Quantiser:
     """Return the quantiser for the rule `rmse`, `keep` or `soft`.
 
     `details` yields the detail coefficients piece by piece, each times the norm of its function
     over the samples, and `finest` those of the finest level. `rmse_of` measures a trial.
+    `coarsest` is about the largest of the other coefficients, which the step must hold too.
     """
     if threshold.rmse is not None:
         return meeting_rmse(threshold.rmse, rmse_of)
     if threshold.keep is not None:
         largest = _largest(details(), threshold.keep + 1)
         cut = float(largest[0]) if largest.size > threshold.keep else 0.0
-        return Quantiser(_step_for(cut, float(largest.max(initial=0))), cut=cut)
-    count, top = 0, 0.0
+        return Quantiser(_step_for(cut, float(largest.max(initial=coarsest))), cut=cut)
+    count, top = 0, coarsest
     for piece in details():
         count, top = count + piece.size, max(top, float(np.abs(piece).max(initial=0)))
     # The universal threshold of Donoho and Johnstone, which noise alone is unlikely to pass.
@@ -146,7 +151,7 @@ def meeting_rmse(target: float, rmse_of: Callable[[Quantiser], float]) -> Quanti
             step = passed[0] * (failed[0] / passed[0]) ** min(max(share, 0.1), 0.9)
     if passed[0] == 0:
         raise UsageError(
-            f"threshold.rmse {target:g} is out of reach: the least found is {failed[1]:.3g}; "
+            f"threshold.rmse {target:g} is too near the rounding of the data to be reached; "
             "raise it, or give max_error instead"
         )
     return Quantiser(passed[0])

@@ -84,14 +84,15 @@ def plan_raster(grid: Grid, settings: BwaveletSettings, runner: Runner) -> Plan:
     for index, band in enumerate(grid.info.bands):
         survey = partial(_survey, grid, index, header.tile_size // _BLOCKS)
         surveys = list(runner.map(survey, header.tiles, label="survey", memory=memory))
-        if _is_held_exactly(band, grid.info.dtype, bound, max(one.largest for one in surveys)):
+        largest = max(one.largest for one in surveys)
+        if _is_held_exactly(band, grid.info.dtype, bound, largest):
             coders.append(None)
             continue
         sheet = Sheet.create(folder / str(index), grid.info.shape, header.tile_size)
         layer = Layer(grid, header, index, sheet)
         _decompose(layer, surveys, runner)
         if bound is None:
-            coders.append((layer, _by_rule(layer, settings.threshold, runner)))
+            coders.append((layer, _by_rule(layer, settings.threshold, largest, runner)))
         else:
             busiest = header.tiles[int(np.argmax([one.changes for one in surveys]))]
             coders.append((layer, _for_bound(layer, busiest, bound)))
@@ -181,7 +182,7 @@ def _for_bound(layer: Layer, tile: Window, bound: float) -> Quantiser:
     return Quantiser(cheapest_step(size_of, min(4 * bound, 1e100)))
 
 
-def _by_rule(layer: Layer, threshold: Threshold, runner: Runner) -> Quantiser:
+def _by_rule(layer: Layer, threshold: Threshold, largest: float, runner: Runner) -> Quantiser:
     tiles, memory = layer.header.tiles, _memory(layer.header)
 
     def pieces(levels: slice) -> Iterator[Floats]:
@@ -193,7 +194,8 @@ def _by_rule(layer: Layer, threshold: Threshold, runner: Runner) -> Quantiser:
         return math.sqrt(total / max(count, 1))
 
     details, finest = partial(pieces, np.s_[:]), partial(pieces, np.s_[-1:])
-    return choose_quantiser(threshold, details, rmse_of, finest)
+    scale = abs(layer.band.scale) * math.prod(ladder.top_norm for ladder in layer.header.ladders())
+    return choose_quantiser(threshold, details, rmse_of, finest, largest * scale)
 
 
 def _details(layer: Layer, levels: slice, window: Window) -> Floats:

@@ -38,6 +38,8 @@ _PRICE_OF_SMOOTHNESS = 1.25
 
 # How a column is coded: within a bound, by a quantiser, or to the RMSE of a threshold section.
 Aim = float | Quantiser | Threshold
+# Of a column of a block: all details, the finest ones, and the largest coarsest coefficient.
+Ranked = tuple[Floats, Floats, float]
 
 
 def plan_series(series: Series, settings: BwaveletSettings, runner: Runner) -> Plan:
@@ -54,7 +56,7 @@ def plan_series(series: Series, settings: BwaveletSettings, runner: Runner) -> P
     elif settings.threshold.rule == "rmse":
         aims = [0.0 if column.is_exact else settings.threshold for column in series.columns]
     else:
-        task = partial(_details, series, header)
+        task = partial(_ranked, series, header)
         details = list(runner.map(task, header.blocks, label="rank", memory=memory))
         aims = [
             0.0 if column.is_exact else _by_rank(settings.threshold, [one[at] for one in details])
@@ -86,16 +88,19 @@ def _header(series: Series, settings: BwaveletSettings) -> SeriesHeader:
     )
 
 
-def _details(series: Series, header: SeriesHeader, rows: slice) -> list[tuple[Floats, Floats]]:
-    """Return all details of each column of a block, and the finest."""
+def _ranked(series: Series, header: SeriesHeader, rows: slice) -> list[Ranked]:
     block = Block(header, series.places[rows])
-    pyramids = map(block.analyse, series.values[rows].T)
-    return [(flattened(pyramid[1:]), flattened(pyramid[1:][-1:])) for pyramid in pyramids]
+    return [
+        (flattened(pyramid[1:]), flattened(pyramid[1:][-1:]), float(np.abs(pyramid[0]).max()))
+        for pyramid in map(block.analyse, series.values[rows].T)
+    ]
 
 
-def _by_rank(threshold: Threshold, blocks: Sequence[tuple[Floats, Floats]]) -> Quantiser:
-    details, finest = zip(*blocks, strict=True)
-    return choose_quantiser(threshold, lambda: details, lambda _: math.nan, lambda: finest)
+def _by_rank(threshold: Threshold, blocks: Sequence[Ranked]) -> Quantiser:
+    details, finest, tops = zip(*blocks, strict=True)
+    return choose_quantiser(
+        threshold, lambda: details, lambda _: math.nan, lambda: finest, max(tops)
+    )
 
 
 def _encode(series: Series, header: SeriesHeader, aims: Sequence[Aim], chunk: int) -> Chunk:
