@@ -17,8 +17,8 @@ from splinepress.sphere import SphereSpace
 
 GRIDS = {  # the bounds in metres, and the most bytes as a multiple of SZ3's
     "egm96_15.gtx": ((0.01, 0.1, 1.0), 1.15),
-    "LDEM_4.LBL": ((10.0, 50.0, 250.0), 1.4),
-    "etopo20.cdf": ((5.0, 25.0, 100.0), 1.4),
+    "LDEM_4.LBL": ((10.0, 50.0, 250.0, 1000.0), 1.4),
+    "etopo20.cdf": ((5.0, 25.0, 100.0, 500.0), 1.4),
 }
 MESHES = {"phobos.obj": 0.08, "ryugu.obj": 0.007}  # in km
 

@@ -52,7 +52,7 @@ def test_points_by_another_rule():
 def test_points_that_are_no_places_or_too_close_for_the_knots_are_refused():
     with pytest.raises(InputError, match="not longitude and latitude"):
         compressed(Points.of(scattered(50) * 100), 1.0)
-    with pytest.raises(InputError, match="misses .* of its 500 points"):
+    with pytest.raises(InputError, match=r"misses \d+ of its 500 points"):
         compressed(Points.of(scattered(500) / [100, 100, 1]), 0.01, refine={"resolution": 10.0})
 
 

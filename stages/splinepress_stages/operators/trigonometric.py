@@ -195,7 +195,7 @@ class TrigSpace:
         first = np.searchsorted(knots, knots[2], "right") - 1
         last = np.searchsorted(knots, knots[-3]) - 1
         spans: Integers = np.searchsorted(knots, angles, side) - 1
-        return np.minimum(np.maximum(spans, first), last, out=spans)
+        return np.asarray(np.minimum(np.maximum(spans, first), last))
 
     def _blossoms(self, spans: Integers, x: Floats, y: Floats) -> Floats:
         out = np.empty((spans.size, 3))
