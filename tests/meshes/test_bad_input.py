@@ -120,6 +120,7 @@ def test_a_coordinate_that_is_not_finite(tmp_path, suffix, text, value):
         ("a.obj", "v 0,5 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n", "'0,5' where a number"),
         ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3x", "'3x' where a whole number"),
         ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2", "line 4 has too few corners"),
+        ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nvt 0 0\nf 1/1 2/1 3", "ends inside a corner"),
         ("a.off", "OFF\n3 1 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 1.5\n", "1.5 where a whole number"),
         ("a.off", "OFF\n99999999999999 1 0\n0 0 0\n", "cut short"),
         ("a.stl", "solid a\nendsolid a\n", "holds no points"),
@@ -175,3 +176,8 @@ def test_a_comment_in_a_binary_file_may_be_in_any_encoding(tmp_path, suffix):
     write(tetrahedron(frame="Masse"), path := tmp_path / f"a{suffix}")
     back = from_text(tmp_path, path.name, path.read_bytes().replace(b"Masse", b"Ma\xdf e"))
     assert listed(back) == listed(tetrahedron())
+
+
+def test_an_obj_that_may_be_cut_gets_a_note(tmp_path, cli):
+    (path := tmp_path / "a.obj").write_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nv 1 1 0\nf 1 2 3")
+    assert "may be cut short" in cli("convert", path, tmp_path / "a.ply").err

@@ -26,7 +26,7 @@ def test_obj_counts_back_from_each_line(tmp_path):
 
 
 def test_obj_with_colours_seams_groups_and_materials(tmp_path):
-    text = SQUARE.replace("\n", " 1 0.5 0\n") + "vt 0 0\nvt 1 0 0\nvt .5\nvn 0 0 1\nusemtl oak\n"
+    text = SQUARE.replace("\n", " 1 0.502 0\n") + "vt 0 0\nvt 1 0 0\nvt .5\nvn 0 0 1\nusemtl oak\n"
     text += "g lid\nf 1/1/1 2/2/1 3/3/1\ng base\nf 1/2/1 3//1 4/-1/-1\n"
     mesh = from_text(tmp_path, "a.obj", text)
     assert mesh.points.shape == (4, 3)
@@ -266,3 +266,13 @@ def test_vtk_with_voxels_chains_and_colours(tmp_path):
     assert from_text(tmp_path, "a.vtk", grid).counts() == {"hexahedron": 2}
     with pytest.raises(InputError):
         from_text(tmp_path, "a.vtk", grid + "POINT_DATA 12\nFIELD f 1\n")
+
+
+def test_finer_colours_and_strange_lines_are_named(tmp_path):
+    def losses(colour, more=""):
+        text = SQUARE.replace("\n", f" {colour} 0 1\n") + f"f 1 2 3\n{more}"
+        return from_text(tmp_path, "a.obj", text).losses
+
+    assert losses(f"{77 / 255:.3f}") == ()
+    assert losses(0.5) == ("its colours are narrowed to 8 bits",)
+    assert losses(0, "\n3 4 1\n") == ("1 of its lines are not understood, first line 7",)

@@ -136,3 +136,9 @@ def test_a_key_that_would_be_ignored_is_refused(tmp_path):
     ):
         with pytest.raises(UsageError, match=f"not for {name}"):
             write(tetrahedron(), tmp_path / name, **keys)
+
+
+def test_indices_may_be_written_with_a_point(tmp_path):
+    assert from_text(tmp_path, "a.gltf", document(5.0, nodes=[{"mesh": 0.0}])).counts() == {
+        "triangle": 2
+    }

@@ -194,3 +194,10 @@ def test_a_mesh_gets_through_strictly_with_nothing_to_lose(tmp_path, suffix, tex
     assert listed(through(tetrahedron(), tmp_path / f"A{suffix.upper()}")[0]) == listed(
         tetrahedron()
     )
+
+
+def test_data_does_not_take_the_place_of_a_ply_colour(tmp_path):
+    mesh = tetrahedron(data={"colour": np.ones((4, 3), np.uint8), "red": np.arange(4.0)})
+    back, losses = through(mesh, tmp_path / "a.ply")
+    assert (back.data["colour"].max(), back.data["red_"].max()) == (1, 3)
+    assert "'red' becomes 'red_'" in losses

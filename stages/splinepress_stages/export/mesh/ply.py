@@ -28,7 +28,9 @@ def ply_comments(frame: str) -> list[str]:
 
 def write_ply(mesh: Mesh, path: Path, writing: Writing) -> None:
     """Write faces and lines."""
-    names = writing.names([*mesh.data, *mesh.cell_names()], r"[^!-~]", _RESERVED)
+    wanted = [*mesh.data, *mesh.cell_names()]
+    taken = [column for role in COLUMNS if role in wanted for column in COLUMNS[role][0]]
+    names = writing.names(wanted, r"[^!-~]", [*_RESERVED, *taken])
     points = dict(zip("xyz", mesh.points.T, strict=True)) | _columns(renamed(mesh.data, names))
     elements = {
         "vertex": [points],

@@ -43,7 +43,7 @@ class Rounding:
             return np.asarray(self.local(points) + self.origin, np.float64)
         if self.decimals:
             scales = np.array([float(10**decimals) for decimals in self.decimals])
-            return np.rint(points * scales) / scales
+            return np.asarray(np.rint(points * scales) / scales, np.float64)
         return points
 
     def remark(self) -> str:

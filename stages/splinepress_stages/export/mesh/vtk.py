@@ -1,5 +1,6 @@
 """VTK's legacy format, in the version that old programs read too."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ def write_vtk(mesh: Mesh, path: Path, writing: Writing) -> None:
     order, count = "" if writing.options.text else ">", sum(map(len, mesh.cells))
     with path.open("wb") as file:
 
-        def section(header: str, *blocks: list[tuple[Array | int, str]]) -> None:
+        def section(header: str, *blocks: Sequence[tuple[Array | int, str]]) -> None:
             file.write(f"{header}\n".encode())
             for columns in blocks:
                 write_columns(file, order, *columns)

@@ -2,6 +2,7 @@
 
 import codecs
 import importlib
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +13,7 @@ from splinepress_stages.errors import InputError, SplinepressError, UsageError
 from splinepress_stages.geometry.arrays import Integers
 from splinepress_stages.geometry.mesh import GROUP, Mesh
 from splinepress_stages.geometry.mesh_record import Record
-from splinepress_stages.geometry.mesh_weld import renumbered, weld, weld_noise
+from splinepress_stages.geometry.mesh_weld import renumbered, used_points, weld, weld_noise
 from splinepress_stages.ingest.mesh.checks import check_label, checked
 from splinepress_stages.ingest.mesh.describe import describe
 from splinepress_stages.ingest.mesh.parsing import mapped
@@ -31,8 +32,7 @@ _FORMATS = {
     ".vtk": ("VTK", "vtk.read_vtk"),
     ".vtu": ("VTU", "library.read_vtu"),
     ".msh": ("Gmsh", "gmsh.read_gmsh"),
-    ".mesh": ("Medit", "medit.read_medit"),
-    ".meshb": ("Medit", "library.read_binary_medit"),
+    **dict.fromkeys((".mesh", ".meshb"), ("Medit", "medit.read_medit")),
     ".inp": ("Abaqus", "abaqus.read_abaqus"),
     **dict.fromkeys(_GLTF, ("glTF", "gltf.read_gltf")),
     **dict.fromkeys((".xdmf", ".xmf"), ("XDMF", "library.read_xdmf")),
@@ -84,9 +84,17 @@ def read_mesh(path: Path, options: MeshInput | None = None, runner: Runner | Non
         if suffix == ".stl":
             corners = 3 * sum(map(len, mesh.cells))
             runner.note(f"its {corners:,} corners are welded into {len(mesh.points):,} points")
+        if suffix in (".obj", ".inp") and _looks_cut(mesh, path):
+            runner.note("its last line has no end and some points are unused: it may be cut short")
         for sentence in mesh.losses:
             runner.note(sentence)
     return mesh
+
+
+def _looks_cut(mesh: Mesh, path: Path) -> bool:
+    """Guess, for a format that has neither counts nor an end mark."""
+    with mapped(path) as data:
+        return not re.search(rb"[\r\n]", data[-4:]) and not used_points(mesh).all()
 
 
 def _with_record(mesh: Mesh, path: Path) -> Mesh:

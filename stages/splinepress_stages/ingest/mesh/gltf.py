@@ -111,7 +111,7 @@ def _points(document: Document, attributes: Any, losses: list[str]) -> Mesh:
     data: dict[str, Array] = {}
     for name, index in attributes.items():
         if name == "COLOR_0":
-            data["colour"] = as_colours(document.array(index, keep_bytes=True))
+            data["colour"] = as_colours(document.array(index, keep_bytes=True), losses)
         elif name == "NORMAL":
             data["normal"] = document.array(index)
         elif name == "TEXCOORD_0":  # glTF counts v from the top

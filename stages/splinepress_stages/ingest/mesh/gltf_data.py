@@ -19,6 +19,12 @@ WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4}
 MOST_BLANK_ROWS = 1 << 24  # of an accessor with no bytes behind it
 
 
+def _number(text: str) -> float:
+    """Read a number with a point, which glTF allows for indices and counts too."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
 class Document:
     """An open glTF or GLB file."""
 
@@ -31,7 +37,8 @@ class Document:
         if not is_binary and path.suffix.lower() == ".glb":
             raise InputError('it does not begin with "glTF", so it is no GLB file; export it again')
         try:
-            self.json = json.loads(self._split(path.read_bytes()) if is_binary else text_of(path))
+            text = self._split(path.read_bytes()) if is_binary else text_of(path)
+            self.json = json.loads(text, parse_float=_number)
         except json.JSONDecodeError as error:
             raise InputError(
                 f"its JSON breaks off or is damaged at line {error.lineno:,}; export it again"

@@ -1,4 +1,4 @@
-"""What meshio reads, with the guards that it needs: VTU, XDMF, binary Medit and VTK's grids."""
+"""What meshio reads, with the guards that it needs: VTU, XDMF and VTK's structured grids."""
 
 import io
 import re
@@ -13,14 +13,11 @@ from types import SimpleNamespace
 from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
-
 from splinepress_stages.errors import InputError, require
 from splinepress_stages.geometry.arrays import Array
-from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh, face_type
+from splinepress_stages.geometry.mesh import Cells, Mesh, face_type
 from splinepress_stages.geometry.mesh_record import PER_CORNER, join_columns
 from splinepress_stages.geometry.mesh_shapes import size_of
-from splinepress_stages.ingest.mesh.medit import REFERENCE
 from splinepress_stages.ingest.mesh.parsing import (
     as_colours,
     cut_short,
@@ -153,19 +150,6 @@ def _mixed_cells(values: Array) -> list[Any]:
     return blocks
 
 
-def read_binary_medit(path: Path) -> Mesh:
-    """Read the points and cells, with their references."""
-    with quiet_meshio() as (meshio, heard), path.open("rb") as file:
-        read = meshio.medit._medit.read_binary_buffer(file)
-    if any("End-of-file" in warning for warning in heard):
-        raise cut_short("before its end mark")
-    if np.any(references := read.point_data.pop("medit:ref", None)):
-        read.point_data[REFERENCE] = references
-    if any(map(np.any, references := read.cell_data.pop("medit:ref"))):
-        read.cell_data[GROUP] = references
-    return _converted(read, heard)
-
-
 def _converted(read: Any, heard: list[str]) -> Mesh:
     losses = [f"not all of it is read ({warning.strip().rstrip('.')})" for warning in heard]
     losses += [f"its field data {name!r} is dropped" for name in read.field_data]
@@ -195,6 +179,7 @@ def plain_data(data: Mapping[str, Array], corners: int = 0) -> dict[str, Array]:
 
 def with_known_names(mesh: Mesh) -> Mesh:
     """Give colours, normals and UVs their names here, and make colours bytes."""
+    losses = list(mesh.losses)
 
     def known(data: Any) -> dict[str, Array]:
         renamed = {}
@@ -202,8 +187,8 @@ def with_known_names(mesh: Mesh) -> Mesh:
             new = _POINT_NAMES.get(name, name)
             new = name if new in data or new in renamed else new
             is_colour = new == "colour" and values.ndim > 1 and values.shape[-1] in (3, 4)
-            renamed[new] = as_colours(values) if is_colour else values
+            renamed[new] = as_colours(values, losses) if is_colour else values
         return renamed
 
     blocks = tuple(replace(cells, data=known(cells.data)) for cells in mesh.cells)
-    return replace(mesh, cells=blocks, data=known(mesh.data))
+    return replace(mesh, cells=blocks, data=known(mesh.data), losses=tuple(losses))

@@ -11,6 +11,7 @@ from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
 from splinepress_stages.ingest.mesh.parsing import (
     as_colours,
     chain_pieces,
+    cut_short,
     face_blocks,
     named_groups,
     numbers,
@@ -55,7 +56,7 @@ class _Lines:
             return bytes(self.letters[self.starts[lines[0]] : self.ends[lines[-1]]].data)
         is_taken = np.zeros(len(self.starts), bool)
         is_taken[lines] = True
-        return self.letters[:-2][np.repeat(is_taken, self.ends - self.starts)].tobytes()
+        return bytes(self.letters[:-2][np.repeat(is_taken, self.ends - self.starts)].data)
 
 
 class _Corners:
@@ -80,6 +81,8 @@ class _Corners:
             }
         else:
             self.numbers = {"v": numbers(text, "faces", np.int64, len(starts))}
+        if has_slashes and self.sizes[-1] > 1 and fields[-1] < fields[-2]:
+            raise cut_short(f"inside a corner on line {at[-1]:,}")
         if self.sizes.min() < least:
             raise InputError(
                 f"its line {at[self.sizes.argmin()]:,} has too few corners, so it is damaged or "
@@ -111,11 +114,15 @@ def read_obj(path: Path) -> Mesh:
         text = re.sub(rb"\n[ \t]+", b"\n", text)
     lines = _Lines(text if text.endswith(b"\n") else text + b"\n")
     losses = [sentence for keyword, sentence in _NOT_READ.items() if keyword in text]
+    if (strange := np.flatnonzero(~np.isin(lines.heads[0], list(b"\nvflpgosum")))).size:
+        losses.append(
+            f"{len(strange):,} of its lines are not understood, first line {strange[0]:,}"
+        )
     table, widths = _table(lines, lines.find("v"), "v", 3, 7)
     data = {}
     if (widths >= 6).any():
         colours = table[:, 3 : 7 if widths.min() == 7 else 6]
-        data["colour"] = as_colours(np.where(widths[:, None] >= 6, colours, 1))
+        data["colour"] = as_colours(np.where(widths[:, None] >= 6, colours, 1), losses)
     tags, names = _groups(lines)
     blocks: list[Cells] = []
     for dimension in (2, 1, 0):

@@ -40,10 +40,11 @@ def read_off(path: Path) -> Mesh:
     if len(widths) < 1 + points + faces:
         raise cut_short(f"after {len(widths) - 1:,} of its {points + faces:,} points and faces")
     starts = np.cumsum(widths) - widths
-    table, data = _points(values, starts[1 : 1 + points], widths[1 : 1 + points], keyword)
+    losses: list[str] = []
+    table, data = _points(values, starts[1 : 1 + points], widths[1 : 1 + points], keyword, losses)
     starts, widths = starts[1 + points :], widths[1 + points :]
     sizes = whole(values[starts], "faces")
-    spare, on_cells, losses = widths - 1 - sizes, {}, []
+    spare, on_cells = widths - 1 - sizes, {}
     if (is_short := (spare < 0) | (sizes < 0)).any():
         raise InputError(
             f"its face {is_short.argmax() + 1:,} has too few corners, so it is damaged or cut "
@@ -51,7 +52,7 @@ def read_off(path: Path) -> Mesh:
         )
     if faces and spare.min() >= 3:
         columns = np.arange(min(spare.min(), 4))
-        on_cells["colour"] = as_colours(values[(starts + 1 + sizes)[:, None] + columns])
+        on_cells["colour"] = as_colours(values[(starts + 1 + sizes)[:, None] + columns], losses)
     elif spare.any():
         losses.append("its faces' colours are dropped, since not all of them are RGB")
     indices = whole(values[spans(starts + 1, sizes)], "faces")
@@ -60,7 +61,7 @@ def read_off(path: Path) -> Mesh:
 
 
 def _points(
-    values: Array, starts: Integers, widths: Integers, keyword: re.Match[bytes]
+    values: Array, starts: Integers, widths: Integers, keyword: re.Match[bytes], losses: list[str]
 ) -> tuple[Array, dict[str, Array]]:
     if not len(starts):
         return np.empty((0, 3)), {}
@@ -75,5 +76,5 @@ def _points(
         )
     table = values[starts[0] : starts[0] + width * len(starts)].reshape(-1, width)
     points, normals, colour, uv = np.split(table, np.cumsum([3, 3 * has_normal, colours]), axis=1)
-    data = {"normal": normals, "colour": as_colours(colour), "uv": uv}
+    data = {"normal": normals, "colour": as_colours(colour, losses), "uv": uv}
     return points, {name: columns for name, columns in data.items() if columns.size}

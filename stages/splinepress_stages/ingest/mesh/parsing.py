@@ -181,16 +181,20 @@ def on_points(indices: Integers, values: Array, count: int) -> Array | None:
     return gathered if np.array_equal(gathered[indices], values) else None
 
 
-def as_colours(values: Array) -> Array:
+def as_colours(values: Array, losses: list[str]) -> Array:
     """Return colours as bytes. Floats run from 0 to 1, unless one is clearly larger."""
-    if values.dtype.kind == "f":
-        values = np.nan_to_num(values)
-        values = np.rint(values if values.max(initial=0) >= 2 else values.clip(0, 1) * 255)
-    elif values.dtype == np.uint16 and values.max(initial=0) > 255:
-        values = values >> 8
-    elif values.dtype == np.int8:
-        values = values.view(np.uint8)
-    return values if values.dtype == np.uint8 else values.clip(0, 255).astype(np.uint8)
+    if values.dtype.itemsize == 1:
+        return values.view(np.uint8)
+    largest = np.nan_to_num(values).max(initial=0)
+    if values.dtype.kind == "f" and largest < 2:
+        values = values * 255
+    elif values.dtype == np.uint16 and largest > 255:
+        values = values / 257
+    colours: Array = np.rint(np.nan_to_num(values)).clip(0, 255).astype(np.uint8)
+    # A byte that was printed as a fraction with three decimals is still that byte.
+    if not (np.abs(values - colours) < 0.13).all():
+        losses.append("its colours are narrowed to 8 bits")
+    return colours
 
 
 def positions_of(wanted: Integers, labels: Integers, what: str) -> Integers:

@@ -87,9 +87,9 @@ def read_ply(path: Path) -> Mesh:
         ends = np.stack([columns.pop(end) for end in EDGE_ENDS], axis=1)
         if "edge_data" in named and named["edge_data"].count == len(ends):
             columns |= named.pop("edge_data").columns
-        blocks.append(Cells("line", whole(ends, "edges"), _data(columns)))
+        blocks.append(Cells("line", whole(ends, "edges"), _data(columns, losses)))
     losses += [f"its element {name!r} is dropped" for name in named]
-    return Mesh(points, tuple(blocks), _data(vertices.columns), losses=tuple(losses))
+    return Mesh(points, tuple(blocks), _data(vertices.columns, losses), losses=tuple(losses))
 
 
 def _header(data: bytes) -> tuple[str, list[_Element], int, list[str]]:
@@ -187,12 +187,14 @@ def _read_element(element: _Element, units: Array, order: str) -> int:
     return end
 
 
-def _data(columns: dict[str, Array]) -> dict[str, Array]:
+def _data(columns: dict[str, Array], losses: list[str]) -> dict[str, Array]:
     data = {}
     for role, choices in COLUMNS.items():
         if names := next((names for names in choices if set(names) <= set(columns)), None):
             values = np.stack([columns.pop(name) for name in names], axis=1)
-            data[role] = as_colours(values) if role == "colour" else values.astype(np.float64)
+            data[role] = (
+                as_colours(values, losses) if role == "colour" else values.astype(np.float64)
+            )
     return data | join_columns(columns)
 
 
@@ -208,4 +210,6 @@ def _faces(faces: _Element, losses: list[str]) -> list[Cells]:
             on_corners["uv" if name == "texcoord" else name] = values.reshape(-1, width)
         else:
             losses.append(f"its list {name!r} on faces is dropped")
-    return face_blocks(whole(indices, "faces"), sizes, _data(faces.columns), on_corners, losses)
+    return face_blocks(
+        whole(indices, "faces"), sizes, _data(faces.columns, losses), on_corners, losses
+    )
