@@ -190,3 +190,17 @@ def test_exceptions_are_exact_and_decimals_are_cheap(count):
     for xyz in (any_bits, like_las):
         assert rows(unpack_exceptions(pack_exceptions(xyz))) == rows(xyz)
     assert len(pack_exceptions(like_las)) <= 40 + 5 * count
+
+
+def test_a_stray_point_far_away_does_not_starve_the_others(fitted):
+    xyz = np.vstack([cloud(3000) + ORIGIN, [0, 0, 0]])
+    assert fitted(xyz, 0.02).archive.manifest.exceptions <= 1
+
+
+def test_points_on_a_lattice_are_met_in_every_tile(fitted):
+    x, y = (axis.ravel() for axis in np.meshgrid(np.arange(65.0), np.arange(65.0)))
+    xyz = np.column_stack([x, y, relief(x, y)])
+    decoder = fitted(xyz, 0.001, decompose={"tile_points": 1000})
+    assert np.abs(heights(decoder, xyz) - xyz[:, 2]).max() <= 0.001
+    between = xyz[(x < 64) & (y < 64)] + 0.5
+    assert heights(decoder, between) == pytest.approx(relief(*between.T[:2]), abs=0.01)

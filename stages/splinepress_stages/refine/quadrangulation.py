@@ -120,7 +120,8 @@ class Quadrangulation:
         """Mark the unknowns of some quads, except those on the rim."""
         free = np.zeros(self.dimension, bool)
         free[self.unknowns[marked]] = True
-        return free & ~np.concatenate([np.repeat(self.rim[0], 3), self.rim[1]])
+        free &= ~np.concatenate([np.repeat(self.rim[0], 3), self.rim[1]])
+        return free
 
     def refined(self, chosen: Flags | None = None) -> "Quadrangulation":
         """Split each quad in four through the crossing of its diagonals (Algorithm 4.1).
@@ -194,4 +195,4 @@ def _anticlockwise(points: Floats, quads: Integers) -> Integers:
             f"quad {index} (counting from 0) is not convex in x and y: its corners are "
             f"{points[quads[index]].tolist()}; every angle must be below 180 degrees"
         )
-    return np.ascontiguousarray(np.where(left[:, None], quads, quads[:, ::-1]))
+    return np.ascontiguousarray(np.where(np.expand_dims(left, 1), quads, quads[:, ::-1]))

@@ -34,7 +34,8 @@ _AMID_POINTS = 0.3  # of the penalty, where there is no gap to swing into
 _STEP = 0.8  # of the bound
 _HARMLESS = 0.005  # of the relief: a residual too small for its overshoot to matter
 _FEW_LONELY, _LONELY_SHARE = 2000, 0.1
-_BELOW_SPACING = 6  # levels past the one that has a quad for each point
+_BELOW_SPACING = 4  # levels past the one whose quads are as small as the steps between points
+_FEWEST_LEVELS = 10
 
 
 @dataclass(frozen=True)
@@ -57,15 +58,12 @@ class _Fit:
     def __init__(self, choices: Fitter, base: Quadrangulation, xyz: Floats) -> None:
         self.choices, self.are_alike = choices, _are_alike(base)
         self.step = choices.bound / _PAPER_STEPS if choices.is_paper else _STEP * choices.bound
-        self.plane = _plane(xyz - [*base.points[0], 0])
+        self.plane = _plane(_sample(xyz) - [*base.points[0], 0])
         self.growth = start_plane(base, self.plane)
         self.cloud = Cloud.on(self.growth.locator, xyz)
-        deepest = (len(xyz) // len(base.quads)).bit_length() // 2 + _BELOW_SPACING
-        self.last = min(max(deepest, 10) if choices.levels is None else choices.levels, MOST_LEVELS)
+        self.last = _deepest_level(base, xyz) if choices.levels is None else choices.levels
         self.most_lonely = max(_FEW_LONELY, _LONELY_SHARE * len(xyz))
-        relief = (
-            np.ptp(np.quantile(xyz[:: len(xyz) // _SAMPLE + 1, 2], [0.01, 0.99])) if len(xyz) else 0
-        )
+        relief = np.ptp(np.quantile(_sample(xyz)[:, 2], [0.01, 0.99]))
         self.harmless = max(_HARMLESS * relief, choices.bound)
 
     def run(self) -> tuple[bytes, int]:
@@ -145,11 +143,23 @@ def _have_gaps(starts: Integers, places: Floats) -> Flags:
     return np.asarray(np.bitwise_count(parts) < 8)
 
 
-def _plane(xyz: Floats) -> Floats:
-    """Return the plane through the points, if they lie on one, or else their middle height."""
-    if not len(xyz):
-        return np.zeros(3)
-    sample = xyz[:: len(xyz) // _SAMPLE + 1]
+def _sample(xyz: Floats) -> Floats:
+    return xyz[np.random.default_rng(0).choice(len(xyz), min(len(xyz), _SAMPLE), replace=False)]
+
+
+def _deepest_level(base: Quadrangulation, xyz: Floats) -> int:
+    """Return where to give up: points that so small a quad cannot part count as repeats."""
+    from scipy.spatial import KDTree
+
+    places = np.unique(_sample(xyz)[:, :2], axis=0)
+    nearest = np.median(KDTree(places).query(places, [2])[0])
+    spacing = nearest * min(_SAMPLE / len(xyz), 1) ** 0.5
+    level = int(base.lengths.max() / spacing).bit_length() + _BELOW_SPACING
+    return min(max(level, _FEWEST_LEVELS), MOST_LEVELS)
+
+
+def _plane(sample: Floats) -> Floats:
+    """Return the plane of the points, if they lie near one, or else their middle height."""
     centre = sample.mean(axis=0)
     offsets = sample - centre
     slopes = np.linalg.lstsq(offsets[:, :2], offsets[:, 2], rcond=1e-4)[0]

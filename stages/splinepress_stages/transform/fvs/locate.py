@@ -47,7 +47,7 @@ class Locator:
     def locate(self, x: Floats, y: Floats) -> tuple[Integers, Floats]:
         """Return each place's quad, or -1, and its (u, v)."""
         quads, places = np.full(x.size, -1), np.zeros((x.size, 2))
-        x, y = (np.require(axis, np.float64, "CW") for axis in (x, y))
+        x, y = (np.require(axis, np.float64, ["C", "W"]) for axis in (x, y))
         _locate(self.frames, *self._buckets, x, y, quads, places)
         return quads, places
 

@@ -99,7 +99,8 @@ class PlanarDecoder(Decoder):
         base, cursor = unpack_base(packed), fields.Cursor(stored)
         if not 0 < (step := cursor.number()) < 1e32:
             raise FormatError(f"its heights have a step of {step}")
-        return base, np.cumsum(unpack_integers(cursor.rest(), len(base.points))) * step
+        steps = np.cumsum(unpack_integers(cursor.rest(), len(base.points)))
+        return base, steps.astype(np.float64) * step
 
     @cached_property
     def _spline(self) -> Spline:
@@ -119,4 +120,5 @@ def _slopes(base: Quadrangulation, heights: Floats) -> Floats:
         np.bincount(base.edges.ravel(), np.repeat(term / lengths, 2))
         for term in (x * x, x * y, y * y, x * slopes, y * slopes)
     )
-    return np.column_stack([yy * xz - xy * yz, xx * yz - xy * xz]) / (xx * yy - xy * xy)[:, None]
+    determinants = xx * yy - xy * xy
+    return np.column_stack([(yy * xz - xy * yz) / determinants, (xx * yz - xy * xz) / determinants])

@@ -31,7 +31,7 @@ from splinepress_stages.transform.scattered.plan import check_resolvable, check_
 def plan_cloud(points: Points, settings: FvsSettings, runner: Runner) -> Plan:
     """Fit a cloud tile by tile."""
     check_resolvable(settings.tolerance, max(map(abs, points.info.heights)))
-    base = settings.refine.base and _read_base(settings.refine.base, points, runner)
+    base = _read_base(settings.refine.base, points, runner) if settings.refine.base else None
     fitter = Fitter(
         settings.tolerance, settings.decompose.fairness, settings.refine.levels, settings.is_paper
     )

@@ -150,8 +150,8 @@ class RasterDecoder(TiledDecoder):
         squares, present = [], np.ones_like(splits[-1])
         for depth in range(top, (last := min(level, top)) - 1, -1):
             rows, columns = np.nonzero(present if depth == last else present & ~splits[depth])
-            columns = window.column + (columns[:, None] + [0, 1, 1, 0] << depth)
-            rows = window.row + (rows[:, None] + [0, 0, 1, 1] << depth)
+            columns = window.column + (columns[:, None] + [0, 1, 1, 0]) * 2**depth
+            rows = window.row + (rows[:, None] + [0, 0, 1, 1]) * 2**depth
             inside = (columns[:, 2] < info.width) & (rows[:, 2] < info.height)
             inside &= (columns[:, 0] < window.column + window.width) & (
                 rows[:, 0] < window.row + window.height

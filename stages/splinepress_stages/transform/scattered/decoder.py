@@ -91,7 +91,7 @@ class PointsDecoder(Decoder):
         """Compare every point that is no exception with the surface, tile by tile."""
         folder, bounds = runner.scratch(), self._root.bounds
         bin_points(original, self._root, folder)
-        error, problems, seen = 0.0, [], 0
+        error, problems, seen = 0.0, list[str](), 0
         for leaf in self.leaves:
             if (folder / f"{leaf.number}.points").exists():
                 xyz = binned_points(folder, leaf.number)
