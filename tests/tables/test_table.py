@@ -91,6 +91,8 @@ def test_lines_are_counted_across_pieces(tmp_path, monkeypatch):
         ("x,y,z\n", "no rows of numbers"),
         ("PK\3\4\0\0 1,2\n" + BODY, "not a text table"),
         ("1.5,abc,3\n" + BODY, "line 1 has 'abc'"),
+        ("#DIV/0!,1,2\n" + BODY, "line 1 has '#DIV/0!'"),
+        (CLEAN + "#VALUE!,1,2\n", "line 5 has '#VALUE!'"),
         ("3\n" + BODY, "line 1 has 1 cells"),
         (CLEAN + "4,5\n", "line 5 has 2 cells"),
         (CLEAN + "4,5,6,7\n", "line 5 has 4 cells"),

@@ -153,13 +153,11 @@ class Table:
         return np.array(rows, np.float64).reshape(-1, len(columns))
 
     def _is_comment(self, line: str) -> bool:
-        """Tell a comment from a row that begins with a cell such as `#12` or `#N/A`."""
-        if not line.lstrip().startswith(cells.COMMENTS):
+        """Tell a comment from a row that begins with a cell such as `#12`."""
+        if not cells.is_comment(line):
             return False
         (row,) = cells.split([line], self.layout.delimiter)
-        may_be_cell = (
-            self.types[0] == "text" and row[0] not in cells.COMMENTS
-        ) or cells.is_missing(row[0])
+        may_be_cell = self.types[0] == "text" and row[0] not in cells.COMMENTS
         has_values = any(cells.type_of(cell) != "text" for cell in row[1:] if cell)
         return not (may_be_cell and len(row) == len(self.names) and has_values)
 

@@ -16,6 +16,7 @@ SPACES = " "  # as a delimiter: any run of spaces and tabs
 COMMENTS = ("#", "//", "%")
 _MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none"])
 _GROUP = "' \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])\s*[,;|\t ]\s*[-+.\d]")
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([T ].*)?")
 _DATE_THEN_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 
@@ -26,6 +27,11 @@ def _grouped(decimal: str) -> re.Pattern[str]:
 
 
 _GROUPED = {decimal: _grouped(decimal) for decimal in ".,"}
+
+
+def is_comment(line: str) -> bool:
+    """Return whether a line begins like a comment, and not with a spreadsheet's `#DIV/0!`."""
+    return line.lstrip().startswith(COMMENTS) and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
 def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:

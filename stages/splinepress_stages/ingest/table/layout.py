@@ -132,7 +132,7 @@ def find_layout(lines: Sequence[str], options: TableOptions) -> Layout:
 def _rows(lines: Sequence[str], delimiter: str, first_line: int) -> list[_Row]:
     rows = []
     for number, line in enumerate(lines, first_line):
-        is_comment = line.lstrip().startswith(cells.COMMENTS)
+        is_comment = cells.is_comment(line)
         (row,) = cells.split([line.lstrip("#/% ") if is_comment else line], delimiter)
         if any(row) and not re.fullmatch(r"sep=.\s*", line, re.IGNORECASE):
             rows.append(_Row(number, row, is_comment))
