@@ -14,6 +14,7 @@ from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
 from splinepress_stages.geometry.mesh_shapes import size_of
 from splinepress_stages.ingest.mesh.parsing import (
     cut_short,
+    mapped,
     numbers,
     text_of,
     whole,
@@ -59,9 +60,9 @@ def read_medit(path: Path) -> Mesh:
         has_references = references.any()
         if name == "vertices":
             points = _by_columns(rows, np.float64, 0)
-            data = {REFERENCE: whole(references, "references")} if has_references else {}
+            data = {REFERENCE: whole(references.copy(), "references")} if has_references else {}
         elif name in _CELLS:
-            groups = {GROUP: whole(references, "references")} if has_references else {}
+            groups = {GROUP: whole(references.copy(), "references")} if has_references else {}
             blocks.append(Cells(_CELLS[name], _by_columns(rows, np.int64, 1), groups))
         else:
             losses.append(f"its section {name!r} is dropped")
@@ -103,7 +104,7 @@ def _text_sections(path: Path) -> Iterator[Section]:
 
 
 def _binary_sections(path: Path) -> Iterator[Section]:
-    data, at, axes = np.fromfile(path, np.uint8), 4, 3
+    data, at, axes = np.frombuffer(mapped(path), np.uint8), 4, 3
     if data[:4].tolist() not in ([1, 0, 0, 0], [0, 0, 0, 1]):
         raise InputError("it does not begin as a binary Medit file does; check its extension")
 
