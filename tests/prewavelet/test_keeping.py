@@ -57,6 +57,16 @@ def test_keep_connectivity_keeps_everything(bound):
     assert packed.measure(Mesh.of_triangles(*icosphere(0))).error == np.inf
 
 
+def test_corner_data_costs_little_where_corners_agree():
+    points, triangles = torus(31, 13, seed=0)
+    uv = np.random.default_rng(0).random((len(points), 2))
+    on_points = Packed(Mesh.of_triangles(points, triangles, uv=uv), 0.01, refine=KEEP)
+    mesh = Mesh(points, (Cells("triangle", triangles, {"uv": uv[triangles]}),))
+    on_corners = Packed(mesh, 0.01, refine=KEEP)
+    assert_same_cells(on_corners.mesh, mesh)
+    assert len(on_corners.blob) < 1.5 * len(on_points.blob)
+
+
 def test_a_volume_mesh_is_kept_with_its_inner_faces():
     points = np.vstack([np.eye(3), np.zeros(3), np.ones(3)])
     tetrahedra = Cells("tetra", np.array([[3, 0, 1, 2], [0, 1, 2, 4]]))

@@ -78,16 +78,20 @@ def from_integers(code: int, whole: Integers, dtype: str) -> Array:
         return _ordered(whole.astype(f"i{size}")).view(f"f{size}").astype(kind)
 
 
-def pack_array(array: Array) -> bytes:
-    """Code a numeric array exactly, each row from the one before."""
+def pack_array(array: Array, parents: Integers | None = None) -> bytes:
+    """Code a numeric array exactly, each row from its parents or else from the one before."""
     code, whole = to_integers(array)
-    return fields.count(code) + pack_predicted(whole, chain(len(whole)))
+    return fields.count(code) + pack_predicted(
+        whole, chain(len(whole)) if parents is None else parents
+    )
 
 
-def unpack_array(cursor: fields.Cursor, shape: tuple[int, ...], dtype: str) -> Array:
+def unpack_array(
+    cursor: fields.Cursor, shape: tuple[int, ...], dtype: str, parents: Integers | None = None
+) -> Array:
     """Undo `pack_array`."""
     code, known = cursor.count(), np.empty((0, math.prod(shape[1:])), np.int64)
-    whole = unpack_predicted(cursor, known, chain(shape[0]))
+    whole = unpack_predicted(cursor, known, chain(shape[0]) if parents is None else parents)
     return from_integers(code, whole, dtype).reshape(shape)
 
 

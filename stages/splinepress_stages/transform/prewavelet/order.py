@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from splinepress_stages.errors import FormatError
-from splinepress_stages.geometry.arrays import Integers
+from splinepress_stages.geometry.arrays import Array, Integers
 from splinepress_stages.geometry.mesh import Cells, Mesh, dimension_of
 from splinepress_stages.geometry.mesh_shapes import corner_count
 from splinepress_stages.refine.subdivision import canonical
 from splinepress_stages.store import fields
 from splinepress_stages.store.integers import MOST_VALUES
-from splinepress_stages.store.predicted import pack_array, unpack_array
-from splinepress_stages.transform.prewavelet.header import Block, MeshHeader
+from splinepress_stages.store.predicted import chain, pack_array, unpack_array
+from splinepress_stages.transform.prewavelet.header import Block, Column, MeshHeader
 
 
 def write_order(mesh: Mesh, order: Integers, triangles: Integers) -> bytes:
@@ -30,7 +30,7 @@ def write_order(mesh: Mesh, order: Integers, triangles: Integers) -> bytes:
     for cells in mesh.cells:
         if cells.type != "triangle":
             data += pack_array(cells.points)
-        data += b"".join(map(pack_array, cells.data.values()))
+        data += b"".join(_write_data(array, cells.points) for array in cells.data.values())
     return data
 
 
@@ -60,9 +60,7 @@ def read_order(data: bytes, header: MeshHeader, decoded: Mesh) -> Mesh:
             points, triangles = triangles[: block.count], triangles[block.count :]
         else:
             points = _within(unpack_array(cursor, (block.count, block.corners), "int64"), vertices)
-        arrays = {
-            c.name: unpack_array(cursor, (block.count, *c.shape), c.dtype) for c in block.data
-        }
+        arrays = {column.name: _read_data(cursor, column, points) for column in block.data}
         blocks.append(Cells(block.type, points, arrays))
     cursor.finish()
     return replace(
@@ -72,6 +70,29 @@ def read_order(data: bytes, header: MeshHeader, decoded: Mesh) -> Mesh:
         data={name: array[ranks] for name, array in decoded.data.items()},
         groups={(dimension, tag): name for dimension, tag, name in header.groups},
     )
+
+
+def _write_data(array: Array, points: Integers) -> bytes:
+    if array.ndim < 3:
+        return pack_array(array)
+    return pack_array(array.reshape(points.size, array.shape[2]), _earlier_corners(points))
+
+
+def _read_data(cursor: fields.Cursor, column: Column, points: Integers) -> Array:
+    if len(column.shape) < 2:
+        return unpack_array(cursor, (len(points), *column.shape), column.dtype)
+    rows = unpack_array(
+        cursor, (points.size, column.shape[1]), column.dtype, _earlier_corners(points)
+    )
+    return rows.reshape(len(points), *column.shape)
+
+
+def _earlier_corners(points: Integers) -> Integers:
+    """Predict data on a corner by the last corner at the same vertex: only seams differ."""
+    order, parents = np.argsort(points, axis=None, kind="stable"), chain(points.size)
+    repeats = np.flatnonzero(np.diff(points.ravel()[order]) == 0)
+    parents[order[repeats + 1], :2] = order[repeats, None]
+    return parents
 
 
 def _places_in(known: Integers, wanted: Integers) -> Integers:
