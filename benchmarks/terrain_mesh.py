@@ -53,7 +53,7 @@ def ours(heights, bound, path):
 
 def compare(name, bound, path, rounds):
     heights, times = filled_terrain(name), []
-    for _ in range(rounds):
+    for _ in range(rounds if heights.size > 500_000 else 4 * rounds):  # short runs are noisy
         started = time.process_time()
         ours(heights, bound, path)
         between = time.process_time()
@@ -109,7 +109,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--large", action="store_true")
     parser.add_argument("--side", type=int, default=SIDE, help="of the large raster")
-    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=1)
     arguments = parser.parse_args()
     machine()
     with tempfile.TemporaryDirectory() as name:

@@ -4,7 +4,6 @@ Heights are lengths, so a mesh is never laid out in degrees.
 """
 
 import math
-import re
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,10 +11,11 @@ import numpy as np
 
 from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.geometry.arrays import Array, Floats
+from splinepress_stages.geometry.crs import ellipsoid_of, parse_crs, wkt_of
 from splinepress_stages.geometry.grid import GridInfo
+from splinepress_stages.geometry.windows import Window
 from splinepress_stages.runner import Runner
 
-_ELLIPSOID = re.compile(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",\s*([^,]+),\s*([^,\]]+)')
 _METRES = ("", "m", "metre", "metres", "meter", "meters")
 _NOTED_STRETCH = 0.02
 
@@ -38,6 +38,14 @@ class Frame:
         if self.scale == (1, 1):
             return x, y
         return (x - self.centre[0]) * self.scale[0], (y - self.centre[1]) * self.scale[1]
+
+    def place_all(self, window: Window) -> tuple[Floats, Floats]:
+        """Place a window's samples. Where the grid is upright, x is one row and y one column."""
+        rows, columns = np.ogrid[window.slices]
+        turn = self.info.transform
+        if self.target or (turn and (turn[1] or turn[3])):
+            return self.place(columns, rows)
+        return self.place(columns, rows[:1])[0], self.place(columns[:, :1], rows)[1]
 
     def steps(self, columns: Array, rows: Array) -> Floats:
         """Return how far a step moves, as (..., x or y, along a row or down a column)."""
@@ -73,15 +81,8 @@ def _globe(crs: str) -> tuple[float, float, float] | None:
     """Return a geographic CRS's equatorial radius, flattening and radians in a unit."""
     if not crs:
         return None
-    from rasterio.crs import CRS
-
-    parsed = CRS.from_wkt(_wkt(crs))
-    if not parsed.is_geographic:
-        return None
-    if not (ellipsoid := _ELLIPSOID.search(parsed.to_wkt())):
-        raise InputError("its CRS is in longitude and latitude, but names no ellipsoid")
-    radius, inverse = map(float, ellipsoid.groups())
-    return radius, 1 / inverse if inverse else 0.0, parsed.units_factor[1]
+    parsed = parse_crs(crs)
+    return (*ellipsoid_of(crs), parsed.units_factor[1]) if parsed.is_geographic else None
 
 
 def frame_of(info: GridInfo, crs: str | None, runner: Runner) -> Frame:
@@ -89,7 +90,7 @@ def frame_of(info: GridInfo, crs: str | None, runner: Runner) -> Frame:
     if crs is not None:
         if not info.crs:
             raise UsageError(f"it has no CRS of its own, so it cannot be projected to {crs}")
-        if _globe(target := _wkt(crs)):
+        if _globe(target := wkt_of(crs)):
             raise UsageError(
                 f"crs {crs} is in longitude and latitude, which do not go with heights; name a "
                 "projected CRS, or leave it out for a local frame in metres"
@@ -129,29 +130,8 @@ def _local_frame(info: GridInfo, runner: Runner) -> Frame:
     return Frame(info, name, (longitude, latitude), (east, north))
 
 
-def _wkt(crs: str) -> str:
-    from rasterio.crs import CRS
-
-    from splinepress_stages import gdal
-
-    text = crs.strip()
-    # GDAL's own guessing would also open a file or an address of that name.
-    is_code = re.fullmatch(r"\w+:\w+(\+\d+)?", text)
-    try:
-        with gdal.session():
-            if is_code:
-                return str(CRS.from_user_input(text).to_wkt())
-            return str((CRS.from_proj4 if text.startswith("+") else CRS.from_wkt)(text).to_wkt())
-    except ValueError as error:
-        raise UsageError(
-            f"crs {crs!r} is not known; give a code such as EPSG:32631, a PROJ string or WKT"
-        ) from error
-
-
 def _short_name(wkt: str) -> str:
-    from rasterio.crs import CRS
-
-    crs = CRS.from_wkt(_wkt(wkt))
+    crs = parse_crs(wkt)
     code = crs.to_authority(confidence_threshold=90)
     return ":".join(code) if code else crs.to_proj4().replace("=True", "") or wkt
 

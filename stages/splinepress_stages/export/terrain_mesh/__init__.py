@@ -84,6 +84,8 @@ def _chosen_band(grid: Grid, options: TerrainOutput, runner: Runner) -> Grid:
     layers = sum(not one.hides for one in info.bands)
     if layers > 1 and "band" not in options.model_fields_set:
         _lose(f"the mesh shows only band 1 of {layers}; set band to choose", options, runner)
+    if band == 0:
+        return grid
     order = [band, *(index for index, one in enumerate(info.bands) if one.hides)]
     chosen = info.model_copy(update={"bands": tuple(info.bands[index] for index in order)})
     return Grid(chosen, partial(_bands, grid, order), grid.tile_size)
@@ -118,7 +120,7 @@ def _prepare(
     ):
         runner.note(
             "it has no CRS, and its x and y look like degrees, which would make the mesh far too "
-            "steep; if they are, give the raster its CRS"
+            "steep; if they are, set ingest.crs to EPSG:4326"
         )
     floor = lowest * options.exaggeration
     if options.solid:
@@ -143,13 +145,12 @@ def _survey(grid: Grid, runner: Runner) -> tuple[float, float]:
         lowest, highest = min(lowest, low), max(highest, high)
     if lowest > highest:
         raise InputError(_NO_MESH)
-    return lowest, highest
+    return float(lowest), float(highest)
 
 
 def _range(grid: Grid, window: Window) -> tuple[float, float]:
-    heights = grid.heights(window)
-    valid = heights[np.isfinite(heights)]
-    return float(valid.min(initial=math.inf)), float(valid.max(initial=-math.inf))
+    heights = grid.heights(window).ravel()
+    return np.fmin.reduce(heights, initial=math.inf), np.fmax.reduce(heights, initial=-math.inf)
 
 
 def _count(mesher: Mesher, cells: Window) -> int:

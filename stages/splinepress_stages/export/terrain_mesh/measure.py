@@ -23,12 +23,14 @@ def measure(
 ) -> Floats:
     """Return each sample's vertical distance from the mesh: -1 where it is not covered.
 
-    `x`, `y` and `z` are the samples' true coordinates; `points` are the vertices as stored, and
-    `sites` their samples. A triangle answers for the samples that it holds in the grid, and for
-    those that it holds in the output, where `drift` and `bend` have shifted it. One that no longer
-    turns in the `sense` (1 or -1) of the frame gives them an infinite error.
+    `x`, `y` and `z` are the samples' true coordinates, where one row of x or one column of y may
+    stand for all. `points` are the vertices as stored, and `sites` their samples. A triangle
+    answers for the samples that it holds in the grid, and for those that it holds in the output,
+    where `drift` and `bend` have shifted it. One that no longer turns in the `sense` (1 or -1) of
+    the frame gives them an infinite error.
     """
     rows, columns = z.shape
+    is_y_wide = np.uint64(y.shape[1] > 1)
     errors = np.full((rows, columns), -1.0)
     for at in range(len(triangles)):
         a, b, c = triangles[at, 0], triangles[at, 1], triangles[at, 2]
@@ -45,10 +47,10 @@ def measure(
         is_turned = area * sense <= 0
         for row in range(top[1], bottom[1] + 1):
             first, last = span(top, middle, edges, row)
-            xs, ys, zs, found = x[row], y[row], z[row], errors[row]
+            xs, ys, zs, found = x[min(row, len(x) - 1)], y[row], z[row], errors[row]
             for column in range(max(first - reach, 0), min(last + reach + 1, columns)):
                 index = np.uint64(column)
-                dx, dy = xs[index] - ax, ys[index] - ay
+                dx, dy = xs[index] - ax, ys[index * is_y_wide] - ay
                 u, v = (dx * cy - dy * cx) * share, (dy * bx - dx * by) * share
                 error = math.inf if is_turned else abs(zs[index] - az - u * bz - v * cz)
                 is_held = (first <= column) & (column <= last) | (u >= 0) & (v >= 0) & (u + v <= 1)

@@ -39,7 +39,7 @@ def sites_of(marks: Flags) -> Whole:
     """List the marked sites from sparse to dense, which keeps both walks and flips few."""
     rows, columns = divmod(np.flatnonzero(marks), marks.shape[1])
     spacing = (rows | columns) & -(rows | columns)
-    return (rows << 16 | columns)[np.argsort(-spacing, kind="stable")].astype(np.int32)
+    return np.asarray((rows << 16 | columns)[np.argsort(-spacing, kind="stable")], np.int32)
 
 
 def stranded(valid: Flags) -> Flags:

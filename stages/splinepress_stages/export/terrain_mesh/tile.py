@@ -106,8 +106,7 @@ class Mesher:
     def _surface(self, mesh: Triangulation, tile: Window, heights: Floats) -> Piece:
         """Refine until the bound holds in the file's own coordinates."""
         layout, has_voids = self.layout, bool(np.isnan(heights).any())
-        rows, columns = np.ogrid[tile.slices]
-        x, y = layout.frame.place(columns, rows)
+        x, y = layout.frame.place_all(tile)
         z = heights if self.exaggeration == 1 else heights * self.exaggeration
         bound = np.finfo(np.float64).max if self.error is None else self.error
         bound = bound or _NOISE * np.nan_to_num(np.abs(heights)).max()
@@ -117,7 +116,8 @@ class Mesher:
             corners = corners[on_land(heights, corners)] if has_voids else corners
             sites, triangles = number_vertices(corners, *tile.shape)
             at = sites >> 16, sites & 0xFFFF
-            points = layout.rounding.apply(np.stack([x[at], y[at], z[at]], axis=-1))
+            exact = np.stack([axis[at] for axis in np.broadcast_arrays(x, y, z)], axis=-1)
+            points = layout.rounding.apply(exact)
             errors = measure(
                 x, y, z, sites, points, triangles, layout.sense, layout.drift, layout.bend
             )
