@@ -94,13 +94,18 @@ def write_columns(file: IO[bytes], order: str, *columns: tuple[Array | int, str]
     if not order:
         write_rows(file, " ".join(["%r"] * sum(array[0].size for array in arrays)) + "\n", *arrays)
         return
-    # NumPy copies whole columns much faster than short rows, and a few thousand stay in the cache.
+    if len(arrays) == 1:
+        for start in range(0, count, ROWS_AT_ONCE):
+            part = arrays[0][start : start + ROWS_AT_ONCE]
+            file.write(part.astype(order + columns[0][1], order="C").data)
+        return
+    # NumPy copies whole columns much faster than short rows, and a piece stays in the cache.
     singles = [
         (column, order + code)
         for array, (_, code) in zip(arrays, columns, strict=True)
         for column in array.reshape(count, -1).T
     ]
-    buffer = np.empty(min(count, ROWS_AT_ONCE // 4), [("", code) for _, code in singles])
+    buffer = np.empty(min(count, ROWS_AT_ONCE), [("", code) for _, code in singles])
     for start in range(0, count, len(buffer)):
         rows = buffer[: count - start]
         for name, (column, _) in zip(rows.dtype.names or (), singles, strict=True):
