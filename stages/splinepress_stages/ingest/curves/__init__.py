@@ -39,7 +39,6 @@ def _parsed(path: Path, options: CurveInput, runner: Runner) -> Curve:
     if misplaced := options.model_dump(exclude_defaults=True).keys() - _DRAWING_KEYS:
         raise UsageError(f"ingest.{min(misplaced)} is for tables of points, and this is a drawing")
     if suffix == ".svg":
-        require("lxml", "curves")
         require("svgelements", "curves")
         from splinepress_stages.ingest.curves.svg import read_svg
 

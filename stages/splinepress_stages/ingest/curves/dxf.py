@@ -17,6 +17,7 @@ from splinepress_stages.ingest.curves.dxf_entities import CURVES
 from splinepress_stages.ingest.curves.linking import linked
 from splinepress_stages.ingest.curves.options import CurveInput, check_expansion, note_skipped
 from splinepress_stages.ingest.text import open_text
+from splinepress_stages.ingest.xml import check_depth
 from splinepress_stages.runner import Runner
 
 _BY_BLOCK, _BY_LAYER, _FOREGROUND = 0, 256, 7
@@ -50,6 +51,12 @@ def _document(path: File) -> Any:
         raise InputError(f"it is not a whole DXF file ({cause[:200]}); export it again") from error
 
 
+def _vertices(entity: Any) -> int:
+    if entity.dxftype() == "SPLINE":
+        return int(entity.control_point_count() or entity.fit_point_count())
+    return len(entity) if entity.dxftype() in ("POLYLINE", "LWPOLYLINE") else 0
+
+
 class _Drawing:
     """Collects the paths of a document."""
 
@@ -61,19 +68,20 @@ class _Drawing:
 
     def expanded(self, entities: Iterable[Any], depth: int) -> int:
         """Count what entities stand for, without making the copies."""
-        check_expansion(total := 0, depth)
+        check_depth(depth)
+        total = 0
         for entity in entities:
-            total += 1
+            total += 1 + _vertices(entity) // 32
             if entity.dxftype() == "INSERT":
                 if (name := entity.dxf.name) not in self._sizes:
                     self._sizes[name] = self.expanded(entity.block() or (), depth + 1)
                 total += (self._sizes[name] + 1) * entity.mcount
-        check_expansion(total, depth)
+        check_expansion(total)
         return total
 
     def visit(self, entities: Iterable[Any], matrix: Any, outer: Label, depth: int) -> None:
         """Add the curves of entities; `outer` is the label of the insert that holds them."""
-        check_expansion(0, depth)
+        check_depth(depth)
         for entity in entities:
             kind = entity.dxftype()
             is_mesh = kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh)

@@ -8,11 +8,9 @@ from pydantic import Field
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.curve import Unit
 from splinepress_stages.ingest.table import TableOptions
+from splinepress_stages.ingest.xml import MOST_ELEMENTS
 from splinepress_stages.runner import Runner
 from splinepress_stages.settings import Positive
-
-MOST_ELEMENTS = 1_000_000  # once every `use` or block insert is expanded
-DEEPEST = 100
 
 
 class CurveInput(TableOptions):
@@ -34,10 +32,8 @@ class CurveInput(TableOptions):
         return self.layers is None or layer.casefold() in map(str.casefold, self.layers)
 
 
-def check_expansion(elements: int, depth: int) -> None:
-    """Refuse references that go round in a circle, or multiply without end."""
-    if depth > DEEPEST:
-        raise InputError(f"its elements refer to themselves, or are nested over {DEEPEST} deep")
+def check_expansion(elements: int) -> None:
+    """Refuse copies, by `use` or block insert, that multiply without end."""
     if elements > MOST_ELEMENTS:
         raise InputError(f"it has more than {MOST_ELEMENTS} elements once its copies are made")
 

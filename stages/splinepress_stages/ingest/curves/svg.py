@@ -1,13 +1,10 @@
 """The outlines in an SVG file. Nothing outside the file is ever fetched."""
 
 import math
-import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path as File
 from typing import Any
-
-from lxml import etree
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Floats
@@ -15,7 +12,7 @@ from splinepress_stages.geometry.curve import MILLIMETRES, Curve, Label, Path, U
 from splinepress_stages.ingest.curves import svg_values as values
 from splinepress_stages.ingest.curves.options import check_expansion, note_skipped
 from splinepress_stages.ingest.curves.svg_paths import subpaths
-from splinepress_stages.ingest.text import open_text
+from splinepress_stages.ingest.xml import check_depth, read_tree
 from splinepress_stages.runner import Runner
 
 _SVG = "{http://www.w3.org/2000/svg}"
@@ -40,7 +37,9 @@ class _Context:
 
 def read_svg(path: File, runner: Runner) -> Curve:
     """Read a page in its physical size, with y up from its lower edge."""
-    root = _parse(path)
+    root = read_tree(path)
+    if _tag(root) != "svg":
+        raise InputError(f"it is not SVG: its root element is <{root.tag.rpartition('}')[2]}>")
     written = values.unit_of(root.get("width"))
     unit: Unit = "in" if written == "in" else "px" if written in ("", "px", "%") else "mm"
     try:
@@ -64,30 +63,8 @@ def read_svg(path: File, runner: Runner) -> Curve:
     return Curve(tuple(drawing.paths), unit, page)
 
 
-def _parse(path: File) -> Any:
-    with path.open("rb") as file:
-        declared = re.match(
-            rb"<\?xml[^>]*encoding=.(iso-8859-\d+|windows-125\d)", file.read(99).lower()
-        )
-    try:
-        with open_text(path, declared and declared[1].decode()) as text:
-            source = text.read().lstrip().rstrip("\x1a").encode()
-        parser = etree.XMLParser(
-            encoding="utf-8", resolve_entities="internal", no_network=True, load_dtd=False
-        )
-        root = etree.fromstring(source, parser)
-    except (etree.XMLSyntaxError, LookupError) as error:
-        raise InputError(
-            f"it is not well-formed XML within the limits on size, or needs an external entity, "
-            f"which is never read ({getattr(error, 'msg', error)})"
-        ) from error
-    if _tag(root) != "svg":
-        raise InputError(f"it is not SVG: its root element is <{etree.QName(root).localname}>")
-    return root
-
-
 def _tag(element: Any) -> str:
-    return element.tag.removeprefix(_SVG) if isinstance(element.tag, str) else ""
+    return str(element.tag.removeprefix(_SVG))
 
 
 class _Drawing:
@@ -98,8 +75,9 @@ class _Drawing:
         self.skipped: Counter[str] = Counter()
         self.is_filled = False
         self._root, self._sizes = root, dict[Any, int]()
-        self._named = {f"#{one.get('id')}": one for one in reversed(root.xpath("//*[@id]"))}
-        self._styles = values.Styles("".join(one.text or "" for one in root.iter("{*}style")))
+        self._named = {f"#{one.get('id')}": one for one in reversed(root.findall(".//*[@id]"))}
+        sheets = (one.text or "" for one in root.iterfind(".//{*}style"))
+        self._styles = values.Styles("".join(sheets))
         self._expanded(root, 0)
 
     def _target(self, use: Any) -> Any:
@@ -108,16 +86,17 @@ class _Drawing:
     def _expanded(self, element: Any, depth: int) -> int:
         """Count what an element stands for, without making the copies."""
         if element not in self._sizes:
-            check_expansion(0, depth)
+            check_depth(depth)
             parts = [self._target(element)] if _tag(element) == "use" else list(element)
             inside = sum(self._expanded(part, depth + 1) for part in parts if part is not None)
-            self._sizes[element] = 1 + inside + len(element.get("d") or "") // 256
-            check_expansion(self._sizes[element], depth)
+            data = element.get("d") or element.get("points") or ""
+            self._sizes[element] = 1 + inside + len(data) // 256
+            check_expansion(self._sizes[element])
         return self._sizes[element]
 
     def visit(self, element: Any, context: _Context, use: Any = None, depth: int = 0) -> None:
         """Add an element's paths; `use` is the element that refers to it, if one does."""
-        check_expansion(0, depth)
+        check_depth(depth)
         tag = _tag(element)
         if tag in _NOT_CURVES:
             self.skipped[f"<{tag}>"] += 1
@@ -133,7 +112,7 @@ class _Drawing:
             if tag in _SHAPES:
                 self._draw(tag, style, context)
         except ValueError as error:
-            raise InputError(f"its <{tag}> on line {element.sourceline} has {error}") from error
+            raise InputError(f"its <{tag}> on line {element.line} has {error}") from error
         if tag == "use" and self._target(element) is None:
             self.skipped["<use> of something outside the file"] += 1
         elif tag == "use":
