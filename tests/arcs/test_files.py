@@ -95,6 +95,18 @@ def test_layers_colours_units_and_circles_are_kept(bracket, tmp_path):
     ]
 
 
+def test_a_drawing_that_is_written_as_it_is_has_no_repeated_points(tmp_path):
+    source = write_svg(tmp_path / "a.svg", '<rect width="4" height="3"/><circle r="4"/>')
+    splinepress.convert(source, path := tmp_path / "a.dxf")
+    box, circle = ezdxf.readfile(path).modelspace()
+    assert box.closed and box.get_points("xy") == pytest.approx(
+        xy(100j + np.array([0, 4, 4 - 3j, -3j]))
+    )
+    assert circle.closed and [bulge for (bulge,) in circle.get_points("b")] == pytest.approx(
+        [-1, -1]
+    )
+
+
 def test_arcs_that_controllers_refuse_become_lines(tmp_path):
     body = '<path d="M0 0A20000 20000 0 0 0 90 0"/><circle r=".002"/><path d="M5 5z"/>'
     source = write_svg(tmp_path / "a.svg", body)

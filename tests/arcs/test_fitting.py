@@ -73,6 +73,12 @@ def test_a_sampled_circle_and_a_sampled_fillet_are_recovered():
     assert arcs.bulges == pytest.approx([0, np.tan(np.pi / 8), 0], abs=1e-6)
 
 
+def test_every_lap_of_a_circle_is_kept():
+    points = np.append(np.tile(ellipse(300, 10, 10)[:-1], 3), 10)
+    arcs = fitted(points, 0.01)
+    assert arcs.sweeps.sum() == pytest.approx(6 * np.pi, abs=1e-3) and len(arcs) <= 6
+
+
 def test_an_inexact_fillet_is_one_arc_between_lines_that_keep_their_places():
     lines = [Beziers.of(Arcs.lines(np.array(ends))) for ends in ([-40, 0], [5 + 5.01j, 5 + 40j])]
     bend = Beziers(np.array([[0, 2.76, 5 + 2.24j, 5 + 5.01j]]), np.ones((1, 4)))
@@ -132,6 +138,8 @@ def test_random_curves_with_loops_and_hairpins_fit_at_the_first_try(seed):
 def test_distance_looks_both_ways_and_between_vertices():
     short, long = Arcs.lines(np.array([0, 1])), Arcs.lines(np.array([0, 4]))
     assert distance(short, long, 1e-6) == distance(long, short, 1e-6) == pytest.approx(3)
+    with pytest.raises(UsageError, match="slack must be"):
+        distance(short, long, 0)
     # Every vertex of each lies on the other, but the middle of the fourth side does not.
     assert distance(Arcs.lines(SQUARE), Arcs.lines(SQUARE[:-1]), 1e-6) == pytest.approx(20)
 

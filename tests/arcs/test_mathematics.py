@@ -19,8 +19,8 @@ TURN = 2 * np.pi
 UNEVEN = np.array([0, 0.2, 0.9, 0.9, 1.1, 2.3, 2.4, 3.7, 5.0, 6.1, 7.0, 8.2, 9.9, 11, 13, 14.5])
 
 
-def even(count, stop=TURN):
-    return TrigSpace.clamped(np.linspace(0, stop, count + 1))
+def even(count, stop=TURN, start=0):
+    return TrigSpace.clamped(np.linspace(start, stop, count + 1))
 
 
 def oval(a):
@@ -29,6 +29,13 @@ def oval(a):
 
 def spiral(u):
     return np.exp(0.15 * u)
+
+
+def naca_0012():
+    root = np.linspace(1, -1, 40001)
+    x = root**2
+    half = 0.2969 * np.abs(root) + np.polyval([-0.1015, 0.2843, -0.3516, -0.126, 0], x)
+    return ConvexCurve.of_polyline(np.column_stack([x, 0.6 * np.sign(root) * half]))
 
 
 def error(spline, support):
@@ -80,18 +87,30 @@ def test_supports_of_the_wavelets_with_and_without_pins():
     assert (last + 3).tolist() == [6, 8, 10, 12, 13, 14, 15, 16]
 
 
+WING = naca_0012()
+
+
 @pytest.mark.parametrize(
-    ("support", "stop", "plain", "thresholded"),
+    ("support", "ends", "plain", "thresholded", "cusped"),
     [
-        (oval(2), TURN, 4.47e-5, {1e-3: (26, 31, 6.26e-4), 1e-4: (50, 53, 6.44e-5)}),
-        (oval(5), TURN, 1.10e-3, {1e-3: (54, 65, 5.41e-4), 1e-4: (86, 105, 6.76e-5)}),
-        (spiral, 2 * TURN, 7.10e-5, {1e-3: (32, 32, 6.84e-4), 1e-4: (64, 64, 8.59e-5)}),
+        (oval(2), (0, TURN), 4.47e-5, {1e-3: (26, 31, 6.26e-4), 1e-4: (50, 53, 6.44e-5)}, 4),
+        (oval(5), (0, TURN), 1.10e-3, {1e-3: (54, 65, 5.41e-4), 1e-4: (86, 105, 6.76e-5)}, 9),
+        (spiral, (0, 2 * TURN), 7.10e-5, {1e-3: (32, 32, 6.84e-4), 1e-4: (64, 64, 8.59e-5)}, 0),
+        (
+            WING.support,
+            WING.domain,
+            1.25e-4,
+            {1e-3: (20, 27, 4.85e-4), 1e-4: (34, 45, 4.56e-5)},
+            21,
+        ),
     ],
 )
-def test_reference_errors_and_counts(support, stop, plain, thresholded):
-    assert error(ArcSpline.fit(even(64, stop), support), support) == pytest.approx(plain, rel=0.05)
-    wavelets = ArcWavelets([even(8 << level, stop) for level in range(6)])
-    fine = ArcSpline.fit(even(256, stop), support)
+def test_reference_errors_and_counts(support, ends, plain, thresholded, cusped):
+    spaces = [even(8 << level, ends[1], ends[0]) for level in range(6)]
+    assert error(ArcSpline.fit(spaces[3], support), support) == pytest.approx(plain, rel=0.05)
+    wavelets, fine = ArcWavelets(spaces), ArcSpline.fit(spaces[-1], support)
+    is_convex = [wavelets.thresholded(fine, e).is_convex for e in np.geomspace(1e-7, 0.1, 61)]
+    assert is_convex == [True] * (61 - cusped) + [False] * cusped
     coarse, details = wavelets.decompose(fine)
     assert wavelets.reconstruct(coarse, details).coefficients == pytest.approx(fine.coefficients)
     for epsilon, (coefficients, arcs, expected) in thresholded.items():

@@ -99,6 +99,29 @@ def test_an_external_entity_is_never_read(tmp_path):
     assert len(read(path).paths) == 1
 
 
+def test_long_attributes_and_declared_code_pages(tmp_path):
+    body = f'<image href="data:{"A" * 11_000_000}"/><circle id="круг" r="4"/>'
+    head = '<?xml version="1.0" encoding="KOI8-R"?><!DOCTYPE svg PUBLIC "-//W3C" "svg11.dtd">'
+    (path := tmp_path / "a.svg").write_text(f"{head}<svg>{body}</svg>", "koi8-r")
+    assert [one.label.name for one in read(path).paths] == ["круг"]
+
+
+@pytest.mark.parametrize(
+    ("entities", "copies", "message"),
+    [
+        ('<!ENTITY b "x"><!ENTITY a "&b;&b;">', 1, "entity 'a'"),
+        (f'<!ENTITY a "{"x" * 10_000}">', 10_000, "expand to over"),
+    ],
+    ids=["nested", "repeated"],
+)
+def test_entities_that_multiply_are_refused(tmp_path, entities, copies, message):
+    (path := tmp_path / "a.svg").write_text(
+        f"<!DOCTYPE svg [{entities}]><svg>{'&a;' * copies}</svg>"
+    )
+    with pytest.raises(InputError, match=message):
+        read(path)
+
+
 def test_dxf_entities_and_blocks_agree_with_ezdxf(tmp_path):
     document, flipped = ezdxf.new(units=1), {"extrusion": (0, 0, -1)}
     inner, space = document.blocks.new("inner", base_point=(1, 1)), document.modelspace()
@@ -139,6 +162,26 @@ def test_loose_dxf_lines_are_joined_in_any_order_and_direction(tmp_path):
     assert one.closed and apart(one.shape.points, ellipse(60)) < 1e-9 and curve.unit is None
 
 
+def test_a_contour_that_was_saved_with_six_decimals_is_closed(tmp_path):
+    space = (document := ezdxf.new()).modelspace()
+    for turn in np.exp(1j * np.radians([20, 200])):  # a tilted slot
+        angle, ends = np.degrees(np.angle(turn)), xy(turn * np.array([9 + 3j, -9 + 3j]))
+        space.add_arc(xy(9 * turn).round(6)[0], 3, angle - 90, angle + 90)
+        space.add_line(*ends.round(6))
+    document.saveas(path := tmp_path / "a.dxf")
+    (one,) = read(path).paths
+    assert one.closed and one.shape.lengths == pytest.approx([3 * np.pi, 18] * 2, abs=1e-5)
+
+
+def test_a_closed_spline_through_fit_points_is_closed_and_smooth(tmp_path):
+    block = (document := ezdxf.new()).blocks.new("a")
+    block.add_spline(xy(ellipse(24, 5, 5)[:-1])).closed = True
+    document.modelspace().add_blockref("a", (0, 0), {"xscale": -2})
+    document.saveas(path := tmp_path / "a.dxf")
+    assert (curve := read(path)).paths[0].closed
+    assert apart(flat(curve)[0], ellipse(2000, 10, 5)) < 1e-3
+
+
 def test_bad_dxf_is_refused(tmp_path):
     def refused(message, draw):
         draw(document := ezdxf.new(), document.modelspace())
@@ -150,12 +193,17 @@ def test_bad_dxf_is_refused(tmp_path):
         document.blocks.new("a").add_blockref("a", (0, 0))
         space.add_blockref("a", (0, 0))
 
+    def array(document, space):
+        document.blocks.new("a").add_lwpolyline(xy(ellipse(2000)))
+        space.add_blockref("a", (0, 0)).grid((300, 300), (1, 1))
+
     refused("no curves.*1 POINT", lambda _, space: space.add_point((0, 0)))
     refused(
         "LINE on layer '0' is a 3D curve", lambda _, space: space.add_line((0, 0, 0), (1, 1, 1))
     )
     refused("3D curve", lambda _, space: space.add_circle((0, 0), 1, {"extrusion": (0, 1, 1)}))
     refused("refer to themselves", ring)
+    refused("more than 1000000 elements", array)
     (cut := tmp_path / "cut.dxf").write_bytes((tmp_path / "a.dxf").read_bytes()[:9000])
     with pytest.raises(InputError, match="not a whole DXF"):
         read(cut)
@@ -175,6 +223,11 @@ def test_airfoil_layouts(tmp_path, text):
     assert read(path).paths[0].shape.points.tolist() == expected
     smooth = read(path, scale=2.0, interpolate=True).paths[0].shape
     assert smooth.points / 2 == pytest.approx(expected) and np.isnan(smooth.bulges).all()
+
+
+def test_the_elements_of_an_airfoil_are_paths_of_their_own(tmp_path):
+    (path := tmp_path / "a.dat").write_text("flap\n1 0\n0 .1\n1 0\n999.0 999.0\n2 0\n1.1 0\n")
+    assert [one.shape.points.tolist() for one in read(path).paths] == [[1, 0.1j, 1], [2, 1.1]]
 
 
 def test_tables(tmp_path):

@@ -3,14 +3,22 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from splinepress_stages.errors import InputError
-from splinepress_stages.geometry.arrays import Floats, Integers
+from splinepress_stages.errors import InputError, UsageError
+from splinepress_stages.geometry.arrays import Flags, Floats, Integers
 
 Places = NDArray[np.complex128]
 
 MOST_SAMPLES = 20_000_000  # of one path, once it is flattened
+
+
+def as_places(points: ArrayLike) -> Places:
+    """Return a caller's (n, 2) points as complex numbers."""
+    xy = np.asarray(points, np.float64)
+    if xy.ndim != 2 or xy.shape[1] != 2 or not xy.size or not np.isfinite(xy).all():
+        raise UsageError(f"points must be finite, of shape (n, 2), but have shape {xy.shape}")
+    return np.asarray(xy[:, 0] + 1j * xy[:, 1])
 
 
 def spread(counts: Floats) -> tuple[Integers, Floats]:
@@ -90,10 +98,20 @@ class Arcs:
         chords = self.points[pieces + 1] - starts
         return np.asarray(starts + chords * reach * np.exp(0.5j * sweeps * (fractions - 1)))
 
+    def chords_within(self, slack: float) -> Floats:
+        """Return how many equal chords, not rounded up, stay within `slack` of each piece."""
+        return np.asarray(np.sqrt(np.abs(self.sweeps) * self.lengths / (8 * slack)))
+
     def flattened(self, slack: float) -> tuple[Places, Integers]:
         """Return a polyline within `slack` of it, and the piece that each edge belongs to."""
-        owners, fractions = spread(np.sqrt(np.abs(self.sweeps) * self.lengths / (8 * slack)))
+        owners, fractions = spread(self.chords_within(slack))
         return np.append(self.at(owners, fractions), self.points[-1]), owners
+
+    def without(self, is_speck: Flags) -> "Arcs":
+        """Return it without pieces of next to no length. Its ends stay where they are."""
+        points = np.append(self.points[:-1][~is_speck], self.points[-1])
+        points[0] = self.points[0]
+        return Arcs(points, self.bulges[~is_speck])
 
     def reversed(self) -> "Arcs":
         """Return it run from its end to its start."""

@@ -43,6 +43,17 @@ class Beziers:
         return cls(centre + first * unit.controls.real + second * unit.controls.imag, unit.weights)
 
     @classmethod
+    def through(cls, points: Places, steps: Floats, is_periodic: bool) -> "Beziers":
+        """Make the cubic spline through points, whose parameter grows by `steps` between them."""
+        from scipy.interpolate import CubicSpline
+
+        steps = np.maximum(steps, 1e-9 * steps.sum())
+        times, ends = np.r_[0, np.cumsum(steps)], "periodic" if is_periodic else "not-a-knot"
+        slopes = CubicSpline(times, points, bc_type=ends)(times, 1)
+        inner = points[:-1] + slopes[:-1] * steps / 3, points[1:] - slopes[1:] * steps / 3
+        return cls(np.column_stack([points[:-1], *inner, points[1:]]), np.ones((steps.size, 4)))
+
+    @classmethod
     def joined(cls, chains: "list[Beziers]") -> "Beziers":
         """Join chains that each begin where the one before ends, but for rounding."""
         degree = max(chain.degree for chain in chains)

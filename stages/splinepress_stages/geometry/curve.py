@@ -119,7 +119,7 @@ def mapped(shape: Shape, across: complex, up: complex, origin: complex) -> Shape
     return Beziers(origin + chain.controls.real * across + chain.controls.imag * up, chain.weights)
 
 
-def joined(shapes: list[Shape]) -> Shape:
+def joined(shapes: list[Shape], closed: bool = False) -> Shape:
     """Join shapes that each begin where the one before ends. Ends that nearly meet are closed."""
     chains = [shape for shape in shapes if isinstance(shape, Arcs)]
     whole: Shape
@@ -129,6 +129,6 @@ def joined(shapes: list[Shape]) -> Shape:
     else:
         whole = Beziers.joined([Beziers.of(shape) for shape in shapes])
         ends = whole.controls.reshape(-1)
-    if abs(ends[-1] - ends[0]) <= 1e-9 * np.abs(ends - ends[0]).max():
+    if closed or abs(ends[-1] - ends[0]) <= 1e-9 * np.abs(ends - ends[0]).max():
         ends[-1] = ends[0]
     return whole

@@ -6,7 +6,7 @@ circles, and so the surface is a piece of a cone.
 
 import numpy as np
 
-from splinepress_stages.errors import InputError
+from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.geometry.arcs import Arcs, Places, spread
 from splinepress_stages.geometry.arrays import Floats, Integers
 from splinepress_stages.geometry.curve import is_closed
@@ -20,10 +20,9 @@ class _Contour:
     """A convex chain that turns left, and where on it each heading is."""
 
     def __init__(self, arcs: Arcs, tolerance: float, which: str) -> None:
-        is_piece = arcs.lengths > 0
-        if not is_piece.any():
+        arcs = arcs.without(arcs.lengths == 0)
+        if not len(arcs):
             raise InputError(f"the {which} contour is a single point")
-        arcs = Arcs(np.append(arcs.points[:-1][is_piece], arcs.points[-1]), arcs.bulges[is_piece])
         self.arcs = arcs.reversed() if np.sum(_turns(arcs)) < 0 else arcs
         self.closed, turns = is_closed(arcs), _turns(self.arcs)
         headings = self.arcs.headings[0][0] + np.r_[0, np.cumsum(turns)]
@@ -43,9 +42,7 @@ class _Contour:
 
     def samples(self, tolerance: float) -> Integers:
         """Return headings between which each arc is within a tolerance of its chord."""
-        owners, shares = spread(
-            np.sqrt(np.abs(self.arcs.sweeps) * self.arcs.lengths / (8 * tolerance))
-        )
+        owners, shares = spread(self.arcs.chords_within(tolerance))
         first, last = self.headings[2 * owners], self.headings[2 * owners + 1]
         return np.append(first + np.rint(shares * (last - first)).astype(np.int64), self.headings)
 
@@ -92,6 +89,8 @@ def developable(
 
     Both must be convex, and both closed or both open. `caps` fills closed ones, making a solid.
     """
+    if not 0 < tolerance < np.inf:
+        raise UsageError(f"tolerance must be above zero, but is {tolerance}")
     contours = _Contour(first, tolerance, "first"), _Contour(second, tolerance, "second")
     closed = contours[0].closed
     if contours[1].closed != closed or (caps and not closed):

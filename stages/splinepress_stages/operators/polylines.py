@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arcs import Arcs, Places
 from splinepress_stages.geometry.arrays import Flags, Floats
 from splinepress_stages.geometry.curve import Shape
@@ -127,6 +128,8 @@ def distance(first: Shape, second: Shape, slack: float) -> float:
 
     The result is never too small, and too large by at most five times `slack`.
     """
+    if not 0 < slack < np.inf:
+        raise UsageError(f"slack must be above zero, but is {slack}")
     flat = [shape.flattened(slack)[0] for shape in (first, second)]
     one, other = flat[0] - flat[0][0], flat[1] - flat[0][0]
     found = max(_farthest(a, b, _boxes(b), float(slack)) for a, b in ((one, other), (other, one)))

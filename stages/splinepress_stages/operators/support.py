@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinepress_stages.errors import UsageError
-from splinepress_stages.geometry.arcs import Arcs, Places
+from splinepress_stages.geometry.arcs import Arcs, Places, as_places
 from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.operators.trigonometric import Side, TrigSpace
 
@@ -29,10 +29,7 @@ class ConvexCurve:
     @classmethod
     def of_polyline(cls, points: ArrayLike) -> Self:
         """Take (n, 2) vertices that only turn left. If the ends coincide, it is closed."""
-        vertices = np.asarray(points, np.float64)
-        if vertices.ndim != 2 or vertices.shape[1] != 2 or not np.isfinite(vertices).all():
-            raise UsageError(f"points must be finite, of shape (n, 2), but have {vertices.shape}")
-        places = vertices[:, 0] + 1j * vertices[:, 1]
+        places = as_places(points)
         places = places[np.r_[True, np.diff(places) != 0]]
         edges = np.diff(places)
         if edges.size > 1 and places[0] == places[-1]:
@@ -110,7 +107,7 @@ class ArcSpline:
 
     @property
     def radii(self) -> Floats:
-        """D + d'' on each interval between the space's `breaks`."""
+        """The radius, d + d'', on each interval between the space's `breaks`."""
         middles = self.space.breaks[:-1] + np.diff(self.space.breaks) / 2
         return self.support(middles) + self.support(middles, 2)
 
@@ -128,5 +125,5 @@ class ArcSpline:
         points = np.column_stack(ends).ravel()
         bulges = np.column_stack([np.tan(np.diff(breaks) / 4), 0 * breaks[1:]]).ravel()
         points = np.append(points, points[-1 if self.space.period is None else 0])
-        kept = np.abs(np.diff(points)) > _ROUNDING * np.abs(self.coefficients).max()
-        return Arcs(np.append(points[:-1][kept], points[-1]), bulges[kept])
+        speck = _ROUNDING * np.abs(self.coefficients).max()
+        return Arcs(points, bulges).without(np.abs(np.diff(points)) <= speck)

@@ -12,11 +12,13 @@ from splinepress_stages.export.drawing.sheet import DrawingOutput, Sheet
 from splinepress_stages.export.drawing.svg import write_svg
 from splinepress_stages.export.protocol import Subject, Writer
 from splinepress_stages.geometry.arcs import Arcs
-from splinepress_stages.geometry.curve import MILLIMETRES, Curve, Shape
+from splinepress_stages.geometry.beziers import Beziers
+from splinepress_stages.geometry.curve import MILLIMETRES, Curve, Shape, is_closed
 from splinepress_stages.runner import Runner
 from splinepress_stages.suffixes import GCODE_FILES
 
 _SPARE = 0.02  # of an error that is no bound: what rounding may add to it
+_SPECK = 1e-14  # of a path's length: a piece that is only a repeated point
 _ROOM_WHEN_EXACT = 1e-5  # of the size of a drawing that is written as it was read
 
 
@@ -61,7 +63,20 @@ def write(subject: Subject, path: Path, options: DrawingOutput, runner: Runner) 
 def _as_arcs(shape: Shape) -> Arcs:
     if np.isnan(bulges := shape.bulges).any():
         raise UsageError("it has curves that are neither lines nor arcs; give a max_error")
-    return Arcs(shape.points, bulges)
+    arcs = Arcs(shape.points, bulges)
+    is_speck = arcs.lengths <= _SPECK * arcs.lengths.sum()
+    arcs = arcs if is_speck.all() else arcs.without(is_speck)
+    return _in_halves(arcs) if isinstance(shape, Beziers) else arcs
+
+
+def _in_halves(arcs: Arcs) -> Arcs:
+    """Return a circle, which Béziers hold in quarters, as two arcs; and all else as it is."""
+    if len(arcs) != 4 or not is_closed(arcs) or not arcs.bulges.all():
+        return arcs
+    way, halves = np.sign(arcs.bulges[0]), arcs.points[::2]
+    off = np.abs(arcs.centres - halves[:2].mean()).max() / arcs.lengths[0]
+    is_circle = off < 1e-10 and np.abs(arcs.sweeps - way * np.pi / 2).max() < 1e-10
+    return Arcs(halves, np.full(2, way)) if is_circle else arcs
 
 
 def _room(subject: Subject) -> float:

@@ -34,8 +34,7 @@ def write_gcode(sheet: Sheet, path: Path, options: DrawingOutput) -> Written:
     for index, (shape, label) in enumerate(zip(sheet.shapes, sheet.labels, strict=True), 1):
         shape, straightened = _machinable(shape, largest, millimetre, sheet.room / 2)
         points, shift = rounded(shape.points, decimals)
-        moves = np.diff(points) != 0
-        shape = Arcs(np.append(points[:-1][moves], points[-1]), shape.bulges[moves])
+        shape = Arcs(points, shape.bulges).without(np.diff(points) == 0)
         offsets, drift = rounded(np.nan_to_num(shape.centres - shape.points[:-1]), decimals)
         moved = max(moved, straightened + ARC_LEVER * shift + 2 * drift)
         blocks = list(_moves(shape, offsets, decimals))
@@ -53,7 +52,7 @@ def _machinable(shape: Arcs, largest: float, millimetre: float, slack: float) ->
     radii = np.abs(shape.centres - shape.points[:-1])
     is_unfit = (radii > largest) | (radii < _SMALLEST_RADIUS * millimetre)
     is_unfit |= np.abs(np.diff(shape.points)) < _SHORTEST_CHORD * millimetre
-    counts = np.where(is_unfit, np.sqrt(np.abs(shape.sweeps) * shape.lengths / (8 * slack)), 1)
+    counts = np.where(is_unfit, shape.chords_within(slack), 1)
     counts = np.maximum(np.ceil(counts), 1)
     shape, is_unfit = subdivided(shape, counts), np.repeat(is_unfit, counts.astype(int))
     gap = float(np.abs(shape.sagittas[is_unfit]).max(initial=0))

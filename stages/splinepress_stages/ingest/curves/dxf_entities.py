@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from ezdxf.math import Matrix44
 
 from splinepress_stages.geometry.arcs import Arcs
 from splinepress_stages.geometry.arrays import Floats
@@ -93,6 +94,12 @@ def _spline(entity: Any, matrix: Any) -> Placed:
     """Cut a NURBS curve into Bézier segments, from its derivatives at the knots."""
     from scipy.interpolate import BSpline
 
+    if entity.closed and not entity.control_point_count():  # which ezdxf would leave open
+        points, height = _world([*entity.fit_points, entity.fit_points[0]], Matrix44())
+        points = points[np.r_[True, np.diff(points) != 0]]
+        ring = Beziers.through(points, np.abs(np.diff(points)), is_periodic=True)
+        controls, height = _world([(z.real, z.imag, height) for z in ring.controls.flat], matrix)
+        return Beziers(controls.reshape(-1, 4), ring.weights), height
     curve = entity.construction_tool()
     points, height = _world(curve.control_points, matrix)
     degree, knots = curve.degree, np.array(curve.knots())

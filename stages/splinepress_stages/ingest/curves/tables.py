@@ -16,6 +16,7 @@ from splinepress_stages.ingest.text import open_text
 from splinepress_stages.runner import Runner
 
 _LONGEST_TITLE = 4096
+_NEXT_ELEMENT = 999 + 999j  # the row between a wing and its flap, as XFOIL and MSES write it
 
 
 def read_table(path: File, options: CurveInput, runner: Runner) -> Curve:
@@ -91,7 +92,13 @@ def read_airfoil(path: File, options: CurveInput, runner: Runner) -> Curve:
             counts = f"{upper:g} and {lower:g} points, but {len(rows) - 1} follow"
             raise InputError(f"its count line announces {counts}; mend the counts")
     name = next((line.strip('#",; \t') for line in head[:titles] if line), "")
-    return Curve((Path(_through(points, options), Label(name=name)),))
+    parts = (
+        part[part != _NEXT_ELEMENT]
+        for part in np.split(points, np.flatnonzero(points == _NEXT_ELEMENT))
+    )
+    return Curve(
+        tuple(Path(_through(part, options), Label(name=name)) for part in parts if part.size)
+    )
 
 
 def _is_point(line: str) -> bool:
@@ -108,13 +115,7 @@ def _through(points: Places, options: CurveInput) -> Shape:
         points[-1] = points[0]
     if not options.interpolate or points.size < 3:
         return Arcs.lines(points)
-    from scipy.interpolate import CubicSpline
-
     edges = np.diff(points)
-    steps = np.maximum(np.sqrt(np.abs(edges)), 1e-9 * np.sqrt(np.abs(edges)).sum())
     # A closed trailing edge is a corner; a contour that goes on ahead is periodic.
     goes_on = points[0] == points[-1] and (edges[0] * edges[-1].conjugate()).real > 0
-    times = np.r_[0, np.cumsum(steps)]
-    slopes = CubicSpline(times, points, bc_type="periodic" if goes_on else "not-a-knot")(times, 1)
-    inner = points[:-1] + slopes[:-1] * steps / 3, points[1:] - slopes[1:] * steps / 3
-    return Beziers(np.column_stack([points[:-1], *inner, points[1:]]), np.ones((steps.size, 4)))
+    return Beziers.through(points, np.sqrt(np.abs(edges)), goes_on)

@@ -1,9 +1,10 @@
 """Plane curves as few tangent-continuous arcs (Wallner, with knots removed and moved)."""
 
+import pickle
 from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -24,7 +25,7 @@ from splinepress_stages.operators.polylines import distance
 from splinepress_stages.runner import Runner
 from splinepress_stages.settings import Positive, Section
 from splinepress_stages.store.container import Archive
-from splinepress_stages.threshold.rules import PaperThreshold, RuledSettings
+from splinepress_stages.threshold.rules import EpsilonThreshold, RuledSettings
 from splinepress_stages.transform.arcs import stream
 from splinepress_stages.transform.protocol import Chunk, Decoder, Measurement, Method, Plan
 
@@ -48,20 +49,13 @@ class Detail(Section):
     """How many refine the coarsest. Each has an eighth of the tolerance of the one before."""
 
 
-class ArcThreshold(PaperThreshold):
-    """How knots are chosen."""
-
-    rule: Literal["max_error", "paper"] = "max_error"
-    """`paper` drops the wavelets below `epsilon` and moves no knot; it promises no bound."""
-
-
 class ArcsSettings(RuledSettings):
     """Settings of `arcs`."""
 
     max_error: Positive | None = None
     """How far the arcs may be from the curve, and the curve from them, in the drawing's unit."""
     refine: Detail = Detail()
-    threshold: ArcThreshold = ArcThreshold()
+    threshold: EpsilonThreshold = EpsilonThreshold()
 
 
 class ArcsHeader(Record):
@@ -113,8 +107,9 @@ def plan(curve: Curve, settings: ArcsSettings, runner: Runner) -> Plan:
         page=curve.page,
     )
     is_paper = settings.threshold.rule == "paper"
-    encode = partial(_encode, header.grouped(curve), tolerance, levels, is_paper)
-    return Plan(header, encode, len(chunks))
+    # Each task in another process is sent all the groups, which as bytes is a mere copy.
+    groups = [pickle.dumps(group) for group in header.grouped(curve)]
+    return Plan(header, partial(_encode, groups, tolerance, levels, is_paper), len(chunks))
 
 
 def _fitted(shape: Shape, tolerance: float, is_paper: bool) -> tuple[stream.Stored, float]:
@@ -154,9 +149,9 @@ def _ladder(
 
 
 def _encode(
-    groups: Sequence[Sequence[Shape]], tolerance: float, levels: int, is_paper: bool, chunk: int
+    groups: Sequence[bytes], tolerance: float, levels: int, is_paper: bool, chunk: int
 ) -> Chunk:
-    ladders = [_ladder(shape, tolerance, levels, is_paper) for shape in groups[chunk]]
+    ladders = [_ladder(shape, tolerance, levels, is_paper) for shape in pickle.loads(groups[chunk])]
     pieces = sum(len(paths[0].rows) - 1 for paths, _ in ladders)
     if pieces > stream.MOST_PIECES:
         raise InputError(f"a path needs more than {stream.MOST_PIECES} pieces; raise max_error")

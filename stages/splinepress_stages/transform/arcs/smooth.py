@@ -57,10 +57,12 @@ def _circle(points: Places, tolerance: float) -> Arcs | None:
     radii = np.abs(points - centre)
     if np.ptp(radii) > 2 * tolerance or radii.min() <= tolerance:
         return None
-    turn = np.copysign(2 * np.pi, np.angle((points[1:] - centre) / (points[:-1] - centre)).sum())
+    laps = round(np.angle((points[1:] - centre) / (points[:-1] - centre)).sum() / (2 * np.pi))
+    if abs(laps) != 1:  # a cutter that goes round again does so on purpose
+        return None
     inmost = min(radii.min(), np.abs((points[1:] + points[:-1]) / 2 - centre).min())
     for radius in (radii.mean(), (radii.max() + inmost) / 2):
-        circle = Arcs.around(centre, -centre / radii[0] * radius, turn)
+        circle = Arcs.around(centre, -centre / radii[0] * radius, laps * 2 * np.pi)
         if distance(Arcs.lines(points), circle, tolerance / 400) <= tolerance:
             return circle
     return None
@@ -99,9 +101,7 @@ def _inflections(points: Places, outline: Integers, elements: Floats, every: boo
     """Return the elements at the ends of the convex pieces: of `every` one, or of the long ones."""
     legs = np.diff(points[outline])
     is_left = np.angle(legs[1:] * legs[:-1].conj()) > 0
-    changes = (
-        np.flatnonzero(is_left[1:] != is_left[:-1]) + 1
-    )  # legs with opposite turns at the ends
+    changes = np.flatnonzero(is_left[1:] != is_left[:-1]) + 1  # legs between opposite turns
     if not every:
         lengths = np.diff(np.r_[0, changes, legs.size])
         changes = changes[np.maximum(lengths[:-1], lengths[1:]) >= _FEWEST_LEGS]
