@@ -14,8 +14,8 @@ from splinepress_stages.geometry.grid import Band, Grid
 from splinepress_stages.runner import Runner
 from splinepress_stages.transform import sheet
 from splinepress_stages.transform.archiving import to_bytes
-from splinepress_stages.transform.bwavelet import strips
 from splinepress_stages.transform.bwavelet.ladder import Ladder
+from splinepress_stages.transform.bwavelet.raster import decompose_sheet
 from splinepress_stages.transform.bwavelet.settings import BwaveletSettings
 
 RNG = np.random.default_rng(0)
@@ -62,11 +62,10 @@ def test_voids_come_back_and_cost_little():
 
 def test_the_chunked_transform_is_the_whole_arrays(tmp_path, monkeypatch):
     monkeypatch.setattr(sheet, "STRIP", 1500)
-    monkeypatch.setattr(strips, "STRIP", 1500)
     ladders, values = [Ladder(-Y, 3, 4), Ladder(X, 3, 4)], hills(WAVES.shape, dtype="float64")
     held, box = sheet.Sheet.create(tmp_path / "a", values.shape, 64), np.s_[0:130, 0:170]
     held.write(box, values)
-    strips.decompose_sheet(held, lambda: ladders, Runner())
+    decompose_sheet(held, lambda: ladders, Runner())
     for axis, ladder in enumerate(ladders):
         values = ladder.spaces[0].interpolate(ladder.places, values, axis)
     whole = decompose(values, list(zip(*(ladder.banks for ladder in ladders), strict=True)))
@@ -158,3 +157,7 @@ def test_rules_that_do_not_add_up(tmp_path, settings, named):
 def test_a_plane_whose_details_are_only_rounding(threshold):
     plane = 3000 + np.add.outer(np.arange(70.0), np.arange(90.0)) / 7
     assert gap(splinepress.decode(packed(plane, threshold=threshold)), plane) < 1e-8
+
+
+def test_a_target_rmse_past_all_data_still_makes_a_file():
+    assert gap(splinepress.decode(packed(WAVES, threshold={"rmse": 1e308})), WAVES) <= 1

@@ -9,7 +9,7 @@ from globes import assert_whole, compressed, field, globe, opened, sampled, samp
 from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.geometry.grid import Band, Grid
 from splinepress_stages.runner import Runner
-from splinepress_stages.transform.sphere import strips
+from splinepress_stages.transform import sheet
 
 GAUSSIAN = np.degrees(np.arcsin(np.polynomial.legendre.leggauss(48)[0]))
 LAYOUTS = {
@@ -67,7 +67,7 @@ def test_tiles_and_strips_make_the_same_surface_as_one_piece(dtype, monkeypatch)
     grid, settings = globe(100, 2, dtype), {"refine": {"levels": 3}}
     rule = {"threshold": {"shrink": 1.0}}
     whole = opened(compressed(grid, **settings, **rule))
-    monkeypatch.setattr(strips, "STRIP", 2000)
+    monkeypatch.setattr(sheet, "STRIP", 2000)
     tiled = opened(compressed(grid, decompose={"tile_size": 64}, **settings, **rule))
     assert tiled.archive.chunks == 6
     for level in range(4):
@@ -127,6 +127,18 @@ def test_bands_and_a_mask():
     np.testing.assert_array_equal(samples_of(decoder, 2)[2], mask[::4, ::4])
     values = decoder.evaluate(np.array([-150.0, 0, 0, np.nan]), np.array([0.0, 0, 91, 0]), 0, 0)
     assert np.isnan(values).tolist() == [True, False, True, True]
+
+
+@pytest.mark.parametrize("threshold", [{"keep": 3}, {"keep": 10**9}, {"rule": "soft"}], ids=str)
+def test_a_constant_whose_details_are_only_rounding(threshold):
+    grid = Grid.of(np.full((48, 96), 3000.1))
+    assert np.abs(samples_of(opened(compressed(grid, threshold=threshold))) - 3000.1).max() < 1e-8
+
+
+@pytest.mark.parametrize("key", ["rmse", "shrink", "epsilon"])
+def test_a_rule_past_all_data_still_makes_a_file(key):
+    decoder = opened(compressed(grid := globe(12), threshold={key: 1e308}))
+    assert decoder.measure(grid, Runner()).error == decoder.error_at(0) < 100
 
 
 def test_rules_that_promise_no_bound():

@@ -1,12 +1,14 @@
 """Coefficients to integers and back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Floats, Integers
+
+WIDEST_STEP = 1e100
 
 # Small coefficients are commoner than large ones, so rounding down more often saves more bytes
 # than it adds error, and what falls in a bin lies a little nearer zero than its middle.
@@ -33,9 +35,10 @@ class Quantiser:
         steps = np.where(magnitudes > self.cut, np.fmin(np.fmax(steps, 0), _LARGEST), 0)
         return np.asarray(np.copysign(steps, values).astype(np.int64))
 
-    def plain(self) -> "Quantiser":
-        """Return one of the same step that drops and shrinks nothing, for the coarsest level."""
-        return Quantiser(self.step)
+    def pyramid(self, levels: Sequence[Sequence[Floats]]) -> list[list[Integers]]:
+        """Quantise the coarsest block, which is never dropped or shrunk, and then each level."""
+        coarsest = [Quantiser(self.step).quantise(levels[0][0])]
+        return [coarsest, *(list(map(self.quantise, level)) for level in levels[1:])]
 
 
 def restore(integers: Integers, step: float) -> Floats:
@@ -46,6 +49,7 @@ def restore(integers: Integers, step: float) -> Floats:
 
 def cheapest_step(size_of: Callable[[float], int], start: float) -> float:
     """Walk from `start` to the step at which coefficients and correction take the fewest bytes."""
+    start = min(start, WIDEST_STEP / _STRIDE ** (_MOST_STRIDES + 1))
     size = cache(lambda strides: size_of(start * _STRIDE**strides))
     best, direction = 0, 1 if size(1) < size(0) else -1
     while abs(best) < _MOST_STRIDES and size(best + direction) < size(best):

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.settings import Count, Positive, Section, Settings
-from splinepress_stages.threshold.quantiser import Quantiser
+from splinepress_stages.threshold.quantiser import WIDEST_STEP, Quantiser
 
 Pieces = Callable[[], Iterable[Floats]]
 
@@ -23,17 +23,10 @@ _MEDIAN_OF_NOISE = 0.6745  # the median magnitude of a standard normal variable
 _NOISE_SAMPLE = 1 << 20
 
 
-class Threshold(Section):
-    """Which coefficients are kept, and how finely."""
+class Rule(Section):
+    """The base of a `threshold` section, which holds its rule and its keys together."""
 
-    rule: Literal["max_error", "rmse", "keep", "soft"] = "max_error"
-    """Only `max_error` promises a bound; the others measure the error. A key implies its rule."""
-    rmse: Positive | None = None
-    """The root-mean-square error to stay within."""
-    keep: Count | None = None
-    """How many of the largest detail coefficients to keep."""
-    shrink: Positive | None = None
-    """What `soft` takes off each detail, in the data's units; by default, judged from the noise."""
+    rule: str = "max_error"
 
     @model_validator(mode="before")
     @classmethod
@@ -55,19 +48,39 @@ class Threshold(Section):
         return self
 
 
-class PaperThreshold(Threshold):
-    """The same, for a method whose paper has a rule of its own."""
+class Threshold(Rule):
+    """Which coefficients of an orthogonal wavelet basis are kept, and how finely."""
+
+    rule: Literal["max_error", "rmse", "keep", "soft"] = "max_error"
+    """Only `max_error` promises a bound; the others measure the error. A key implies its rule."""
+    rmse: Positive | None = None
+    """The root-mean-square error to stay within."""
+    keep: Count | None = None
+    """How many of the largest detail coefficients to keep."""
+    shrink: Positive | None = None
+    """What `soft` takes off each detail, in the data's units; by default, judged from the noise."""
+
+
+class EpsilonThreshold(Rule):
+    """The section of a method that offers only the bound and its paper's own rule."""
+
+    rule: Literal["max_error", "paper"] = "max_error"
+    """`paper` drops what is below `epsilon`, and measures the error instead of promising it."""
+    epsilon: Positive | None = None
+    """The threshold of the rule `paper`, which it implies. It is not a bound on the error."""
+
+
+class PaperThreshold(EpsilonThreshold, Threshold):
+    """The section of a method that offers every rule."""
 
     rule: Literal["max_error", "rmse", "keep", "soft", "paper"] = "max_error"  # type: ignore[assignment]
     """Only `max_error` promises a bound; the others measure the error. A key implies its rule."""
-    epsilon: Positive | None = None
-    """The threshold of the rule `paper`. It is not a bound on the error."""
 
 
 class RuledSettings(Settings):
-    """The settings of a method that offers these rules."""
+    """The settings of a method that offers rules. It narrows `threshold` to those it has."""
 
-    threshold: Threshold = Threshold()
+    threshold: Rule = Rule()
 
     @model_validator(mode="after")
     def _check_bound(self) -> Self:
@@ -86,7 +99,7 @@ def choose_quantiser(
     details: Pieces,
     rmse_of: Callable[[Quantiser], float],
     finest: Pieces,
-    coarsest: float = 0.0,
+    coarsest: float,
 ) -> Quantiser:
     """Return the quantiser for the rule `rmse`, `keep` or `soft`.
 
@@ -109,7 +122,7 @@ def choose_quantiser(
 
 
 def _step_for(cut: float, top: float) -> float:
-    return max(_STEP_PER_CUT * cut, _FINEST_STEP * top) or 2.0**-30
+    return min(max(_STEP_PER_CUT * cut, _FINEST_STEP * top), WIDEST_STEP) or 2.0**-30
 
 
 def _largest(pieces: Iterable[Floats], count: int) -> Floats:
@@ -135,15 +148,16 @@ def _noise(pieces: Iterable[Floats]) -> float:
 def meeting_rmse(target: float, rmse_of: Callable[[Quantiser], float]) -> Quantiser:
     """Find a wide step that meets the target, taking the error for a power of the step."""
     passed, failed = (0.0, 0.0), (math.inf, math.inf)  # the nearest step and error on each side
-    step, aim = target * math.sqrt(12), target * (1 + _NEAR_ENOUGH) / 2
+    step, aim = min(target * math.sqrt(12), WIDEST_STEP), target * (1 + _NEAR_ENOUGH) / 2
     for _ in range(_MOST_TRIALS):
         error = rmse_of(Quantiser(step))
         passed, failed = ((step, error), failed) if error <= target else (passed, (step, error))
-        if passed[1] >= _NEAR_ENOUGH * target or failed[0] < 1.01 * passed[0]:
+        if passed[1] >= _NEAR_ENOUGH * target or min(failed[0], WIDEST_STEP) < 1.01 * passed[0]:
             break
         if passed[0] == 0 or failed[0] == math.inf:
             ratio = aim / error if error else math.inf
             step *= min(max(ratio, 0.25), 4) ** 1.5 if math.isfinite(error) else 0.125
+            step = min(step, WIDEST_STEP)
         else:
             share = 0.5
             if passed[1] > 0 and math.isfinite(failed[1]):

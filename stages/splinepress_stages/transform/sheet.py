@@ -1,17 +1,24 @@
-"""A float64 array in a scratch file, for transforms that pass over rows and over columns."""
+"""A float64 array in a scratch file, for transforms that pass over rows and over columns.
 
-from collections.abc import Iterator
+A banded solve couples a whole row or column, so no halo would make tiles agree exactly. Instead
+each task takes a strip of whole lines, and the result is that of the whole array, to the bit.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from splinepress_stages.geometry.arrays import Floats
+from splinepress_stages.geometry.arrays import Floats, Integers
+from splinepress_stages.runner import Runner
 
 STRIP = 1 << 21  # numbers that a task holds
 _NARROWEST, _WIDEST = 8, 256
 
 Box = tuple[slice, ...]
+Transform = Callable[[Floats, int], Floats]  # maps every line along an axis
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,24 @@ class Sheet:
                 file.seek(offset)
                 file.write(rows.data)
 
+    def picked(self, rows: Integers, columns: Integers) -> Floats:
+        """Return the values at rising rows and columns, which come in a few runs."""
+        if not (rows.size and columns.size):
+            return np.empty((rows.size, columns.size))
+        return np.block([[self.read((a, b)) for b in _runs(columns)] for a in _runs(rows)])
+
+    def sweep(self, transform: Transform, axis: int, corner: Sequence[int], runner: Runner) -> None:
+        """Replace every line along an axis, in the low corner of a shape, by its transform."""
+        length, count, unit = corner[axis], corner[1 - axis], 1 if axis else self.panel
+        lines = unit * max(STRIP // (length * unit), 1)
+        runs = [slice(at, min(at + lines, count)) for at in range(0, count, lines)]
+        strips = [(run, slice(0, length)) if axis else (slice(0, length), run) for run in runs]
+        task, memory = partial(self._replace, transform, axis), 32 * min(lines, count) * length
+        list(runner.map(task, strips, label="decompose", memory=memory))
+
+    def _replace(self, transform: Transform, axis: int, strip: Box) -> None:
+        self.write(strip, transform(self.read(strip), axis))
+
     def _pieces(self, box: Box) -> Iterator[tuple[int, slice, slice]]:
         """Yield where the box's rows start in each panel, and its columns there and in the box."""
         rows, columns = box
@@ -61,3 +86,8 @@ class Sheet:
             offset = 8 * (left * self.shape[0] + rows.start * self.panel)
             part = slice(start - columns.start, stop - columns.start)
             yield offset, slice(start - left, stop - left), part
+
+
+def _runs(indices: Integers) -> list[slice]:
+    runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
+    return [slice(int(run[0]), int(run[-1]) + 1) for run in runs]

@@ -57,12 +57,13 @@ class Ladder:
         """The largest norm of a coarsest B-spline."""
         return float(self._norms[-1].max())
 
-    def analyse(self, values: Floats, level: int, axis: int = 0) -> None:
+    def analyse(self, values: Floats, level: int, axis: int = 0) -> Floats:
         """Take a level's step in place. The first starts from samples, which it interpolates."""
         if level == 0:
             self._interpolation.solve(values, axis, out=values)
         if level < len(self.banks):
             self.banks[level].split(values, axis, out=values)
+        return values
 
     def reach(self, samples: slice) -> tuple[list[Functions], list[Rung]]:
         """Return each level's B-splines that reach a run of samples, and the steps between."""

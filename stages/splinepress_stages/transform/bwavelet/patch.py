@@ -15,7 +15,7 @@ from splinepress_stages.geometry.arrays import Array, Flags, Floats, Integers
 from splinepress_stages.operators.sparse import Sparse, apply
 from splinepress_stages.store import fields
 from splinepress_stages.store.integers import pack_integers, unpack_integers
-from splinepress_stages.threshold.quantiser import Quantiser, restore
+from splinepress_stages.threshold.quantiser import restore
 from splinepress_stages.threshold.subbands import pack_level, unpack_level
 from splinepress_stages.transform.bwavelet.ladder import Functions, Ladder
 
@@ -142,12 +142,6 @@ _NONE: Integers = np.empty(0, np.int64)
 
 def _parents(integers: Pyramid, level: int) -> list[Array] | None:
     return integers[level - 1] if level > 1 else None
-
-
-def quantised(pyramid: Pyramid, quantiser: Quantiser) -> Pyramid:
-    """Quantise a pyramid; the rule that drops or shrinks details spares the coarsest block."""
-    details = [[quantiser.quantise(band) for band in level] for level in pyramid[1:]]
-    return [[quantiser.plain().quantise(pyramid[0][0])], *details]
 
 
 def flattened(levels: Pyramid) -> Floats:

@@ -1,7 +1,7 @@
 """Compressing a raster: fill its voids, decompose it on disk, choose a quantiser, code tiles."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -16,27 +16,30 @@ from splinepress_stages.operators.filling import filled, halved
 from splinepress_stages.runner import Runner
 from splinepress_stages.threshold.quantiser import Quantiser, cheapest_step
 from splinepress_stages.threshold.rules import Threshold, choose_quantiser
-from splinepress_stages.threshold.samples import as_samples
-from splinepress_stages.transform.bwavelet.ladder import full_depth
-from splinepress_stages.transform.bwavelet.patch import Patch, Pyramid, flattened, quantised
+from splinepress_stages.transform.bwavelet.ladder import Ladder, full_depth
+from splinepress_stages.transform.bwavelet.patch import Patch, Pyramid, flattened
 from splinepress_stages.transform.bwavelet.raster_tile import (
     LONGEST_AXIS,
     RasterHeader,
     encode_tile,
 )
 from splinepress_stages.transform.bwavelet.settings import BwaveletSettings
-from splinepress_stages.transform.bwavelet.strips import decompose_sheet
 from splinepress_stages.transform.multilevel import tile as multilevel
 from splinepress_stages.transform.protocol import Chunk, Plan
 from splinepress_stages.transform.sheet import Sheet
 from splinepress_stages.transform.tiles import voids_of
+from splinepress_stages.transform.wavelet_tiles import (
+    as_samples,
+    pooled_rmse,
+    tile_memory,
+    usual_depth,
+    with_nan,
+)
 
 _DEGREE = 2
-_COARSEST_SIDE = 16  # coefficients along a tile; with fewer, most would be repeated by neighbours
 _SMALLEST_PART = 64  # samples along the side of the coarsest level that can be read alone
 _BLOCKS = 16  # along a tile, in the backdrop that voids are filled from
 _TRIAL_SIDE = 512
-_WORKING_BYTES = 120  # for each sample of a tile
 
 
 class Survey(NamedTuple):
@@ -71,7 +74,7 @@ class Layer:
     def encode(self, window: Window, quantiser: Quantiser, bound: float | None) -> Chunk:
         """Code a tile."""
         samples, patch, pyramid = self.read(window)
-        coded = (patch, quantised(pyramid, quantiser), quantiser.step)
+        coded = (patch, quantiser.pyramid(pyramid), quantiser.step)
         return encode_tile(samples, self.band, *coded, bound, self.header.levels)
 
 
@@ -80,7 +83,7 @@ def plan_raster(grid: Grid, settings: BwaveletSettings, runner: Runner) -> Plan:
     if isinstance(bound := settings.max_error, dict):
         raise UsageError("a raster takes one max_error; only a series has columns")
     header, coders = _header(grid, settings), list[tuple[Layer, Quantiser] | None]()
-    folder, memory = runner.scratch(), _memory(header)
+    folder, memory = runner.scratch(), tile_memory(header)
     for index, band in enumerate(grid.info.bands):
         survey = partial(_survey, grid, index, header.tile_size // _BLOCKS)
         surveys = list(runner.map(survey, header.tiles, label="survey", memory=memory))
@@ -110,17 +113,13 @@ def _header(grid: Grid, settings: BwaveletSettings) -> RasterHeader:
         )
     degree, depth = settings.refine.degree or _DEGREE, settings.refine.levels
     if depth is None:
-        depth = (size // _COARSEST_SIDE).bit_length() - 1
+        depth = usual_depth(size)
     depth = min(depth, full_depth(side, degree))
     levels = min(max((min(size, side) // _SMALLEST_PART).bit_length(), 1), depth + 1)
     steps = (0.0,) * len(grid.info.bands)
     return RasterHeader(
         grid=grid.info, tile_size=size, levels=levels, degree=degree, depth=depth, steps=steps
     )
-
-
-def _memory(header: RasterHeader) -> int:
-    return header.tiles.largest * (8 * len(header.grid.bands) + _WORKING_BYTES)
 
 
 def _is_held_exactly(band: Band, dtype: str, bound: float | None, largest: float) -> bool:
@@ -131,13 +130,8 @@ def _is_held_exactly(band: Band, dtype: str, bound: float | None, largest: float
     return bound is not None and (bound == 0 or bound / abs(band.scale) < spacing)
 
 
-def _with_nan(grid: Grid, index: int, window: Window) -> Floats:
-    samples = grid.read(window)[index]
-    return np.where(voids_of(samples, grid.info.bands[index]), np.float64("nan"), samples)
-
-
 def _survey(grid: Grid, index: int, block: int, window: Window) -> Survey:
-    values = _with_nan(grid, index, window)
+    values = with_nan(grid, index, window)
     largest = float(np.fmax.reduce(np.abs(values), axis=None, initial=0))
     changes = int(np.count_nonzero(np.abs(np.diff(values.ravel())) > 0))
     return Survey(halved(values, block.bit_length() - 1), largest, changes)
@@ -152,15 +146,29 @@ def _decompose(layer: Layer, surveys: list[Survey], runner: Runner) -> None:
         # A margin lets neighbours fill a void that they share almost alike.
         around = window.grown(2 * block).overlap(layer.grid.info.whole)
         jobs.append((window, around, backdrop[around.at_level(block.bit_length() - 1).slices]))
-    list(runner.map(partial(_fill, layer), jobs, label="fill", memory=_memory(layer.header)))
+    list(runner.map(partial(_fill, layer), jobs, label="fill", memory=tile_memory(layer.header)))
     decompose_sheet(layer.sheet, layer.header.ladders, runner)
+
+
+def decompose_sheet(sheet: Sheet, ladders: Callable[[], Sequence[Ladder]], runner: Runner) -> None:
+    """Replace samples by their coefficients. `ladders` is called where the tasks run."""
+    for level in range(max(len(ladders()[0].banks), 1)):
+        corner = [ladder.spaces[level].dimension for ladder in ladders()]
+        for axis in (1, 0):
+            sheet.sweep(partial(_analysed, ladders, level), axis, corner, runner)
+
+
+def _analysed(
+    ladders: Callable[[], Sequence[Ladder]], level: int, values: Floats, axis: int
+) -> Floats:
+    return ladders()[axis].analyse(values, level, axis)
 
 
 def _fill(layer: Layer, job: tuple[Window, Window, Floats]) -> None:
     window, around, backdrop = job
-    values = _with_nan(layer.grid, layer.index, window)
+    values = with_nan(layer.grid, layer.index, window)
     if np.isnan(values).any():
-        values = filled(_with_nan(layer.grid, layer.index, around), backdrop)
+        values = filled(with_nan(layer.grid, layer.index, around), backdrop)
         values = values[window.inside(around).slices]
     layer.sheet.write(window.slices, values)
 
@@ -174,24 +182,23 @@ def _for_bound(layer: Layer, tile: Window, bound: float) -> Quantiser:
     samples, patch, pyramid = layer.read(window)
 
     def size_of(step: float) -> int:
-        integers = quantised(pyramid, Quantiser(step))
+        integers = Quantiser(step).pyramid(pyramid)
         return sum(
             map(len, encode_tile(samples, layer.band, patch, integers, step, bound, 1).parts)
         )
 
-    return Quantiser(cheapest_step(size_of, min(4 * bound, 1e100)))
+    return Quantiser(cheapest_step(size_of, 4 * bound))
 
 
 def _by_rule(layer: Layer, threshold: Threshold, largest: float, runner: Runner) -> Quantiser:
-    tiles, memory = layer.header.tiles, _memory(layer.header)
+    tiles, memory = layer.header.tiles, tile_memory(layer.header)
 
     def pieces(levels: slice) -> Iterator[Floats]:
         return runner.map(partial(_details, layer, levels), tiles, label="rank", memory=memory)
 
     def rmse_of(quantiser: Quantiser) -> float:
         trial = partial(_squared_errors, layer, quantiser)
-        total, count = np.sum(list(runner.map(trial, tiles, label="try", memory=memory)), axis=0)
-        return math.sqrt(total / max(count, 1))
+        return pooled_rmse(runner.map(trial, tiles, label="try", memory=memory))
 
     details, finest = partial(pieces, np.s_[:]), partial(pieces, np.s_[-1:])
     scale = abs(layer.band.scale) * math.prod(ladder.top_norm for ladder in layer.header.ladders())
@@ -205,7 +212,7 @@ def _details(layer: Layer, levels: slice, window: Window) -> Floats:
 
 def _squared_errors(layer: Layer, quantiser: Quantiser, window: Window) -> tuple[float, int]:
     samples, patch, pyramid = layer.read(window)
-    values = patch.samples(quantised(pyramid, quantiser), quantiser.step)
+    values = patch.samples(quantiser.pyramid(pyramid), quantiser.step)
     band, valid = layer.band, ~voids_of(samples, layer.band)
     decoded = as_samples(values, samples.dtype.name, band)
     errors = band.heights(decoded[valid]) - band.heights(samples[valid])

@@ -14,6 +14,7 @@ from splinepress_stages.store.container import Archive
 from splinepress_stages.transform.bwavelet.raster_tile import RasterHeader, decode_tile
 from splinepress_stages.transform.multilevel import tile as multilevel
 from splinepress_stages.transform.patches import by_tile, nearest
+from splinepress_stages.transform.surface import check_query
 from splinepress_stages.transform.tiles import TiledDecoder
 
 _MARGIN = 48  # samples; a cubic interpolant feels those further off by less than rounding
@@ -42,7 +43,8 @@ class RasterDecoder(TiledDecoder):
     def evaluate(self, x: Floats, y: Floats | None, dx: int, dy: int) -> Floats:
         """Evaluate the bicubic spline through the samples, with its knots on uneven axes."""
         info = self.header.grid
-        if y is None or not info.axes or min(info.shape) == 1:
+        y = check_query(y, dx, dy)
+        if not info.axes or min(info.shape) == 1:
             return super().evaluate(x, y, dx, dy)
         grid, out = self.geometry(0, Runner()), np.full(x.shape, np.nan)
         xs, ys = info.axes

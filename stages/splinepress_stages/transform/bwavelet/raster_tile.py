@@ -17,13 +17,12 @@ from splinepress_stages.geometry.windows import Window
 from splinepress_stages.store import fields
 from splinepress_stages.store.voids import pack_voids, unpack_voids
 from splinepress_stages.threshold.correction import apply_correction, correct
-from splinepress_stages.threshold.samples import as_samples
 from splinepress_stages.transform.bwavelet.ladder import Ladder
 from splinepress_stages.transform.bwavelet.patch import Patch, Pyramid
 from splinepress_stages.transform.bwavelet.settings import Degree, Depth
-from splinepress_stages.transform.measure import height_error
 from splinepress_stages.transform.protocol import Chunk
 from splinepress_stages.transform.tiles import TiledHeader, sample_bound, voids_of
+from splinepress_stages.transform.wavelet_tiles import as_samples, level_error, restore_voids
 
 LONGEST_AXIS = 1 << 20
 
@@ -43,8 +42,6 @@ class RasterHeader(TiledHeader):
             raise ValueError("its steps or levels do not fit the raster")
         if max(grid.shape) > LONGEST_AXIS:
             raise ValueError(f"a side is longer than {LONGEST_AXIS}")
-        if grid.axes and tuple(map(len, grid.axes)) != (grid.width, grid.height):
-            raise ValueError("its axes do not fit the raster")
         return self
 
     def ladders(self) -> list[Ladder]:
@@ -73,22 +70,17 @@ def encode_tile(
     levels: int,
 ) -> Chunk:
     """Code a tile in a part for each of `levels` levels, and measure each."""
-    samples, voids, errors, correction = (
-        np.ascontiguousarray(samples),
-        voids_of(samples, band),
-        [],
-        b"",
-    )
+    samples, voids = np.ascontiguousarray(samples), voids_of(samples, band)
+    errors, correction = [], b""
     if voids.all():
         integers = [[np.zeros_like(array) for array in level] for level in integers]
     for level in range(levels):
-        at = np.s_[:: 1 << level, :: 1 << level]
         values = patch.samples(integers[: len(integers) - level], step, 1 << level)
         decoded = as_samples(values, samples.dtype.name, band)
         if level == 0 and max_error is not None:
             bound = sample_bound(band, max_error, samples)
             correction = correct(samples, decoded, ~voids, bound, band.nodata)
-        errors.append(height_error(band, samples[at], np.where(voids[at], samples[at], decoded)))
+        errors.append(level_error(band, samples, voids, decoded, level))
     parts = patch.pack(integers, levels)
     parts[-1] = fields.block(correction) + parts[-1]
     parts[0] = fields.block(pack_voids(samples, voids)) + parts[0]
@@ -105,8 +97,5 @@ def decode_tile(parts: Sequence[bytes], header: RasterHeader, window: Window, ba
     values = patch.samples(integers, header.steps[band], 1 << level)
     samples = as_samples(values, header.grid.dtype, header.grid.bands[band])
     apply_correction(correction, samples, ~voids)
-    if fill.size:
-        at, exact = np.s_[:: 1 << level, :: 1 << level], np.empty(window.shape, samples.dtype)
-        exact[voids] = fill
-        np.copyto(samples, exact[at], where=voids[at])
+    restore_voids(samples, voids, fill, level)
     return samples

@@ -137,7 +137,7 @@ def _within(block: Block, values: Floats, bound: float) -> Coded:
     with suppress(UsageError):
         pyramid = block.analyse(values)
         coded = cache(lambda step: block.encode(values, pyramid, Quantiser(step), bound))
-        step = cheapest_step(lambda step: coded(step).size, min(2 * bound, 1e100))
+        step = cheapest_step(lambda step: coded(step).size, 2 * bound)
         # A corrected sample is a kink in the derivatives, so having none is worth a few bytes.
         finer, affordable = step, _PRICE_OF_SMOOTHNESS * coded(step).size
         while coded(finer).is_corrected and coded(finer).size <= affordable and finer > bound / 16:

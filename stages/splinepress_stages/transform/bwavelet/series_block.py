@@ -18,7 +18,7 @@ from splinepress_stages.threshold.correction import apply_correction, correct, t
 from splinepress_stages.threshold.quantiser import Quantiser
 from splinepress_stages.transform.bwavelet.exact import pack_exactly, unpack_exactly
 from splinepress_stages.transform.bwavelet.ladder import Ladder
-from splinepress_stages.transform.bwavelet.patch import Patch, Pyramid, quantised
+from splinepress_stages.transform.bwavelet.patch import Patch, Pyramid
 from splinepress_stages.transform.bwavelet.settings import Degree, Depth
 from splinepress_stages.transform.tiles import LARGEST_HEIGHT
 
@@ -98,13 +98,13 @@ class Block:
 
     def approximate(self, pyramid: Pyramid, quantiser: Quantiser) -> Floats:
         """Return the samples of a quantised column."""
-        return self._samples(quantised(pyramid, quantiser), quantiser.step)
+        return self._samples(quantiser.pyramid(pyramid), quantiser.step)
 
     def encode(
         self, values: Floats, pyramid: Pyramid, quantiser: Quantiser, bound: float | None
     ) -> Coded:
         """Code a column as wavelets, corrected to the bound if there is one."""
-        integers, valid = quantised(pyramid, quantiser), ~voids_in(values)
+        integers, valid = quantiser.pyramid(pyramid), ~voids_in(values)
         errors, correction = [], b""
         for level in range(self._header.levels):
             decoded = self._samples(integers[: len(integers) - level], quantiser.step)

@@ -67,6 +67,8 @@ class SeriesDecoder(Decoder):
         """Return (places, columns), or (places,) for a single column; NaN outside the samples."""
         if y is not None or dy:
             raise UsageError("a series has one parameter; leave out y and dy")
+        if dx < 0:
+            raise UsageError(f"dx must be at least 0, but is {dx}")
         values = self._interpolant(x, dx)
         return values[:, 0] if values.shape[1] == 1 else values
 

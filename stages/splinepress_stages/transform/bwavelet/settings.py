@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from splinepress_stages.settings import Section, Tolerance
-from splinepress_stages.threshold.rules import RuledSettings
+from splinepress_stages.threshold.rules import RuledSettings, Threshold
 from splinepress_stages.transform.tiles import Tiles
 
 MOST_LEVELS = 20
@@ -29,3 +29,4 @@ class BwaveletSettings(RuledSettings):
     """How far any sample may move; for a series, one number or one for each column by name."""
     refine: Spaces = Spaces()
     decompose: Tiles = Tiles()
+    threshold: Threshold = Threshold()

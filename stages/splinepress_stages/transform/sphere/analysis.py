@@ -13,9 +13,8 @@ from splinepress_stages.operators.sphere import POLE_ROWS
 from splinepress_stages.runner import Runner
 from splinepress_stages.transform.sheet import Sheet
 from splinepress_stages.transform.sphere.patch import Pole, Source
-from splinepress_stages.transform.sphere.strips import picked, sweep
 from splinepress_stages.transform.sphere.tile import GridHeader
-from splinepress_stages.transform.tiles import voids_of
+from splinepress_stages.transform.wavelet_tiles import with_nan
 
 
 class Analysis(NamedTuple):
@@ -44,11 +43,11 @@ def analyse(grid: Grid, header: GridHeader, band: int, runner: Runner) -> Analys
     for row, data in zip(POLE_ROWS, lattice.pole_data((first, last)), strict=True):
         sheet.write(Window(0, row % height, width, 1).slices, data[None])
     for axis in (1, 0):
-        sweep(sheet, lattice.solver(axis).solve, axis, sheet.shape, runner)
+        sheet.sweep(lattice.solver(axis).solve, axis, sheet.shape, runner)
     for space in lattice.space.nested(header.steps)[:-1]:
         for axis in (1, 0):
-            sweep(sheet, space.banks[axis].split, axis, space.shape, runner)
-    return Analysis(partial(picked, sheet), (first, last), largest)
+            sheet.sweep(space.banks[axis].split, axis, space.shape, runner)
+    return Analysis(sheet.picked, (first, last), largest)
 
 
 def _load(
@@ -87,8 +86,7 @@ def _load(
 
 
 def _survey(grid: Grid, turn: int, band: int, window: Window) -> _Survey:
-    samples = grid.read(window)[band]
-    values = np.where(voids_of(samples, grid.info.bands[band]), np.float64("nan"), samples)
+    values = with_nan(grid, band, window)
     columns = np.arange(window.column, window.column + window.width)
     ends, seam = values[[0, -1]], values[:, (columns < grid.info.width - turn) | (columns >= turn)]
     return _Survey(values if np.isnan(values).all() else filled(values), ends, seam)

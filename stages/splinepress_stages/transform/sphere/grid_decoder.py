@@ -18,6 +18,7 @@ from splinepress_stages.transform.sphere.patch import Layer
 from splinepress_stages.transform.sphere.surface import GlobeDecoder, GlobeSurface
 from splinepress_stages.transform.sphere.tile import GridHeader, Tile
 from splinepress_stages.transform.tiles import TiledDecoder
+from splinepress_stages.transform.wavelet_tiles import restore_voids
 
 _HALO = 22  # a sample's pull falls by 3 + sqrt(8) with each step, so this leaves 1e-16 of it
 
@@ -42,11 +43,7 @@ class GridDecoder(GlobeDecoder, TiledDecoder):
             parts = self._parts(tile, band, header.levels - level)
             return decode_tile(parts, header.tiles[tile].shape, header.grid.dtype, header.levels)
         _, samples, voids, missing = self._decode(tile, band, layer, level, 1 << level)
-        if missing.size:
-            whole = np.empty(voids.shape, samples.dtype)
-            whole[voids] = missing
-            kept = (slice(None, None, 1 << level),) * 2
-            np.copyto(samples, whole[kept], where=voids[kept])
+        restore_voids(samples, voids, missing, level)
         return samples
 
     def surface(self, level: int = 0, band: int = 0) -> GlobeSurface:

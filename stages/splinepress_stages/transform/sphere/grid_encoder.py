@@ -1,6 +1,5 @@
 """Compressing a global grid: one decomposition of the whole globe, stored tile by tile."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,19 +13,12 @@ from splinepress_stages.runner import Runner
 from splinepress_stages.store.voids import pack_voids
 from splinepress_stages.threshold.quantiser import Quantiser, cheapest_step
 from splinepress_stages.threshold.rules import PaperThreshold
-from splinepress_stages.transform.measure import height_error
 from splinepress_stages.transform.multilevel.tile import encode_tile
 from splinepress_stages.transform.protocol import Chunk, Plan
 from splinepress_stages.transform.sphere.analysis import Analysis, analyse
 from splinepress_stages.transform.sphere.lattice import lattice_of
 from splinepress_stages.transform.sphere.layout import layout_of
-from splinepress_stages.transform.sphere.patch import (
-    Layer,
-    Quantised,
-    count_kept,
-    packed,
-    quantised,
-)
+from splinepress_stages.transform.sphere.patch import Layer, Quantised, count_kept, packed
 from splinepress_stages.transform.sphere.settings import (
     MOST_STEPS,
     SphereSettings,
@@ -35,10 +27,15 @@ from splinepress_stages.transform.sphere.settings import (
 )
 from splinepress_stages.transform.sphere.tile import GridHeader, Tile
 from splinepress_stages.transform.tiles import sample_bound, voids_of
+from splinepress_stages.transform.wavelet_tiles import (
+    level_error,
+    pooled_rmse,
+    tile_memory,
+    usual_depth,
+)
 
 _MOST_LEVELS = 7
 _TRIAL_TILES = 3
-_WORKING_BYTES = 120  # for each sample of a tile
 
 
 def plan_grid(grid: Grid, settings: SphereSettings, runner: Runner) -> Plan:
@@ -47,8 +44,7 @@ def plan_grid(grid: Grid, settings: SphereSettings, runner: Runner) -> Plan:
     settings.refuse("a grid", "refine.centre")
     layout, size = layout_of(grid.info, runner), settings.decompose.tile_size
     header = GridHeader(grid=grid.info, tile_size=size, layout=layout, steps=0, layers=())
-    # Below 16 coefficients a side, a tile would hold more of its neighbours' than of its own.
-    usual = MOST_STEPS if len(header.tiles) == 1 else size.bit_length() - 5
+    usual = MOST_STEPS if len(header.tiles) == 1 else usual_depth(size)
     steps = settings.steps(lattice_of(layout, grid.info.height).space, usual)
     header = header.model_copy(update={"steps": steps, "levels": min(steps + 1, _MOST_LEVELS)})
     coders = [
@@ -57,7 +53,7 @@ def plan_grid(grid: Grid, settings: SphereSettings, runner: Runner) -> Plan:
     ]
     layers = tuple(coder and coder.layer for coder in coders)
     header = header.model_copy(update={"layers": layers})
-    return Plan(header, partial(_encode, grid, header, coders), header.chunks, _memory(header))
+    return Plan(header, partial(_encode, grid, header, coders), header.chunks, tile_memory(header))
 
 
 @dataclass(frozen=True)
@@ -81,12 +77,10 @@ class _BandCoder:
         splines = tile.patch.splines(integers, self.layer)[: self.header.levels]
         decoded = [self._samples(tile, spline, level) for level, spline in enumerate(splines)]
         correction = self._correct(tile, original, decoded[0], valid)
-        errors = []
-        for level, samples in enumerate(decoded):
-            kept = (slice(None, None, 1 << level),) * 2
-            errors.append(
-                height_error(tile.band, original[kept][valid[kept]], samples[valid[kept]])
-            )
+        errors = [
+            level_error(tile.band, original, ~valid, samples, level)
+            for level, samples in enumerate(decoded)
+        ]
         parts = [pack_voids(original, ~valid), *packed(integers), correction]
         return Chunk(parts, errors, count_kept(integers))
 
@@ -105,7 +99,7 @@ class _BandCoder:
     def _quantised(self, window: Window) -> tuple[Tile, Array, Flags, Quantised]:
         tile, original = Tile(self.header, window, self.band), self.grid.read(window)[self.band]
         scaled = tile.patch.read(self.analysis.source, self.epsilon)
-        return tile, original, ~voids_of(original, tile.band), quantised(scaled, self.quantiser)
+        return tile, original, ~voids_of(original, tile.band), self.quantiser.pyramid(scaled)
 
     def _samples(self, tile: Tile, spline: Floats, level: int) -> Array:
         return tile.samples(tile.values(spline, self.layer, level, 1 << level))
@@ -123,15 +117,13 @@ def _tuned(
     analysis, scale = analyse(grid, header, band, runner), abs(grid.info.bands[band].scale) or 1
     rule = _in_samples(settings.threshold, scale)
     coder = _BandCoder(grid, header, band, analysis, settings.max_error, rule.epsilon, Quantiser(1))
-    run = partial(runner.map, label="tune", memory=_memory(header))
+    run = partial(runner.map, label="tune", memory=tile_memory(header))
 
     def size_of(step: float) -> int:
         return sum(run(replace(coder, quantiser=Quantiser(step)).size, list(_trials(header))))
 
     def rmse_of(quantiser: Quantiser) -> float:
-        tiles = run(replace(coder, quantiser=quantiser).squares, header.tiles)
-        total, count = np.sum(list(tiles), axis=0)
-        return math.sqrt(total / max(count, 1))
+        return pooled_rmse(run(replace(coder, quantiser=quantiser).squares, header.tiles))
 
     if settings.max_error is None:
         space, source = header.lattice.space, analysis.source
@@ -155,10 +147,6 @@ def _trials(header: GridHeader) -> Iterator[Window]:
     shares = (np.arange(_TRIAL_TILES) + 0.5) / _TRIAL_TILES
     for index in sorted({int(share * down) * across + int(share * across) for share in shares}):
         yield header.tiles[index]
-
-
-def _memory(header: GridHeader) -> int:
-    return header.tiles.largest * (_WORKING_BYTES + 8 * len(header.grid.bands))
 
 
 def _encode(grid: Grid, header: GridHeader, coders: list[_BandCoder | None], chunk: int) -> Chunk:

@@ -18,7 +18,7 @@ from splinepress_stages.geometry.grid import Record
 from splinepress_stages.operators.filter_bank import FilterBank
 from splinepress_stages.operators.sparse import Sparse, apply, column_norms
 from splinepress_stages.operators.sphere import POLE_ROWS, SphereSpace, paper_limits
-from splinepress_stages.threshold.quantiser import Quantiser, restore
+from splinepress_stages.threshold.quantiser import WIDEST_STEP, restore
 from splinepress_stages.threshold.subbands import pack_level, unpack_level
 
 Source = Callable[[Integers, Integers], Floats]  # reads rising rows and columns of a matrix
@@ -31,7 +31,7 @@ _PIECE = 1 << 20
 class Layer(Record):
     """What one function needs besides its integers."""
 
-    step: Annotated[float, Field(gt=0, le=1e100)]
+    step: Annotated[float, Field(gt=0, le=WIDEST_STEP)]
     # The value and two slopes at the first pole and at the last. They are never quantised.
     poles: tuple[Pole, Pole]
 
@@ -100,7 +100,7 @@ class Patch:
         self.subbands.insert(0, [coarsest[0].within(*self.held[-1])])
 
     def read(self, source: Source, epsilon: float | None = None) -> list[list[Floats]]:
-        """Take its coefficients from a decomposition, ready for `quantised`."""
+        """Take its coefficients from a decomposition, ready to be quantised."""
         return [[band.read(source, epsilon) for band in level] for level in self.subbands]
 
     def unpack(self, parts: Sequence[bytes]) -> Quantised:
@@ -133,12 +133,6 @@ def _set_poles(spline: Floats, space: SphereSpace, held: Sequence[Integers], lay
     rows, columns = held
     for row, values in zip(POLE_ROWS, space.pole_rows(layer.poles), strict=True):
         spline[rows == row % space.shape[0]] = values[columns]
-
-
-def quantised(levels: Sequence[Sequence[Floats]], quantiser: Quantiser) -> Quantised:
-    """Turn what `Patch.read` gave into integers."""
-    coarsest = [quantiser.plain().quantise(levels[0][0])]
-    return [coarsest, *([quantiser.quantise(band) for band in level] for level in levels[1:])]
 
 
 def packed(levels: Quantised) -> list[bytes]:

@@ -9,9 +9,9 @@ from pydantic import Field, FiniteFloat
 from splinepress_stages.errors import UsageError
 from splinepress_stages.operators.sphere import SphereSpace
 from splinepress_stages.settings import Section
-from splinepress_stages.threshold.quantiser import Quantiser
+from splinepress_stages.threshold.quantiser import WIDEST_STEP, Quantiser
 from splinepress_stages.threshold.rules import PaperThreshold, RuledSettings, choose_quantiser
-from splinepress_stages.transform.sphere.patch import Source, details_of
+from splinepress_stages.transform.sphere.patch import Source, details_of, subbands_of
 from splinepress_stages.transform.tiles import Tiles
 
 MOST_ROWS = 1536  # of a spline that is held whole: one of points or of a mesh
@@ -76,10 +76,13 @@ def ruled_quantiser(
 ) -> Quantiser:
     """Return the quantiser of any rule but `max_error`, for values up to the `largest`."""
     if threshold.epsilon is not None:
-        return Quantiser(max(_STEP_PER_EPSILON * threshold.epsilon, finest_step(largest)))
+        step = max(_STEP_PER_EPSILON * threshold.epsilon, finest_step(largest))
+        return Quantiser(min(step, WIDEST_STEP))
+    (top,), *_ = subbands_of(space, steps)
     return choose_quantiser(
         threshold,
         lambda: details_of(space, steps, source),
         rmse_of,
         lambda: details_of(space, min(steps, 1), source),
+        largest * float(top.rows.norms.max() * top.columns.norms.max()),
     )

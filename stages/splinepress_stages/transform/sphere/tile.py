@@ -13,12 +13,12 @@ from splinepress_stages.operators.sparse import Sparse, apply
 from splinepress_stages.store import fields
 from splinepress_stages.store.voids import unpack_voids
 from splinepress_stages.threshold.correction import apply_correction, correct
-from splinepress_stages.threshold.samples import as_samples
 from splinepress_stages.transform.sphere.lattice import Lattice, lattice_of
 from splinepress_stages.transform.sphere.layout import Layout
 from splinepress_stages.transform.sphere.patch import Layer, Patch, compacted
 from splinepress_stages.transform.sphere.settings import MOST_STEPS
 from splinepress_stages.transform.tiles import TiledHeader
+from splinepress_stages.transform.wavelet_tiles import as_samples
 
 
 class GridHeader(TiledHeader):

@@ -15,7 +15,7 @@ from splinepress_stages.store.container import Archive
 from splinepress_stages.threshold.quantiser import Quantiser
 from splinepress_stages.transform.protocol import Chunk, Plan
 from splinepress_stages.transform.sphere.lattice import Frame
-from splinepress_stages.transform.sphere.patch import Layer, Patch, Quantised, quantised
+from splinepress_stages.transform.sphere.patch import Layer, Patch, Quantised
 from splinepress_stages.transform.sphere.settings import (
     MOST_ROWS,
     MOST_STEPS,
@@ -72,7 +72,7 @@ class WholeCoder:
 
     def code(self, quantiser: Quantiser) -> tuple[Quantised, list[GlobeSurface]]:
         """Return the integers, and the surface that they give at each level, finest first."""
-        integers = quantised(self._scaled, quantiser)
+        integers = quantiser.pyramid(self._scaled)
         splines = self._patch.splines(integers, self._layer(quantiser))
         return integers, list(map(surface_of, self._patch.spaces, splines))
 
