@@ -1,10 +1,11 @@
 """Rasters larger than memory, beside GDAL writing LERC_ZSTD: whole processes, two workers.
 
-With `--tenfold` it also runs ten times the samples, which needs 25 GB of free disk.
+With `--large` it also runs ten times the samples, which needs 25 GB of free disk.
 """
 
 import argparse
 import math
+import os
 import tempfile
 from pathlib import Path
 
@@ -54,6 +55,7 @@ def measure(folder, side, rounds):
     results = {name: [] for name in runs}
     for _ in range(rounds):
         for name, run in runs.items():
+            os.sync()  # so that no run pays for what the one before wrote
             results[name].append(run())
         out.unlink()
     seconds = {name: min(time for time, _ in runs) for name, runs in results.items()}
@@ -88,8 +90,8 @@ def percent_read(packed, **area):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tenfold", action="store_true")
-    tenfold = parser.parse_args().tenfold
+    parser.add_argument("--large", action="store_true")
+    tenfold = parser.parse_args().large
     machine()
     splinepress.decode(splinepress.encode(np.eye(9), 0.1))  # compiles, if that is still to do
     fsspec.register_implementation("counting", Counting)

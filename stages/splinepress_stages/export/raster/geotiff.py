@@ -11,7 +11,7 @@ from rasterio._err import CPLE_BaseError
 from rasterio.enums import ColorInterp
 from rasterio.errors import CRSError, RasterioError
 
-from splinepress_stages import gdal
+from splinepress_stages import gdal, page_cache
 from splinepress_stages.errors import OutputError
 from splinepress_stages.export.raster.stream import stream_tiles
 from splinepress_stages.geometry.grid import Band, Grid, GridInfo
@@ -71,6 +71,8 @@ def _write_tiled(grid: Grid, path: Path, runner: Runner, compression: str) -> No
         for window, samples in stream_tiles(grid, runner):
             place = rasterio.windows.Window(*window)
             dataset.write(samples[: len(bands)], window=place)
+            if window.column == 0:
+                page_cache.forget(path, 1, size=grid.raw_bytes)
             if info.has_mask:
                 dataset.write_mask(samples[-1] != 0, window=place)
     _check_whole(path)

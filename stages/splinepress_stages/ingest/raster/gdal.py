@@ -12,7 +12,7 @@ import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import RasterioError
 
-from splinepress_stages import gdal
+from splinepress_stages import gdal, page_cache
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.grid import IDENTITY, Band, Grid, GridInfo
@@ -149,6 +149,8 @@ class _Windows:
 
     def _read(self, window: Window) -> Array:
         dataset = _open_datasets.get(self, self._address)
+        if window.column == 0:
+            page_cache.forget(self._address, window.row / dataset.height)
         samples: Array = dataset.read(window=rasterio.windows.Window(*window))
         if self._has_mask:
             mask = dataset.read_masks([1], window=rasterio.windows.Window(*window))
