@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from splinepress._config.load import load_config, merged
-from splinepress._config.models import Compute, Job, Output
+from splinepress._config.models import SECTIONS, Compute, Job, Output
 from splinepress._config.origin import Origin
 from splinepress._files.archives import open_archive
 from splinepress._files.naming import reading
@@ -18,7 +19,7 @@ from splinepress._jobs.results import BatchError, JobResult, RunResult
 from splinepress._jobs.watcher import watcher
 from splinepress_stages.errors import UsageError
 from splinepress_stages.export.writers import writers_for
-from splinepress_stages.settings import Settings
+from splinepress_stages.settings import METHOD_SHARE, Settings
 from splinepress_stages.suffixes import MESH_FILES
 
 PathLike = str | os.PathLike[str]
@@ -67,9 +68,14 @@ def convert(
 
     `settings` are the keys of a job, of its output and of `compute`.
     """
-    if max_error is not None and "method" not in settings and _is_meshed(src, dst, settings):
-        return _do(src, dst, force, {"mesh_error": max_error, **settings})
-    return _do(src, dst, force, {"max_error": max_error, **settings})
+    bounds: dict[str, Any] = {"max_error": max_error}
+    has_own_bound = settings.get("mesh_error") is not None or settings.get("quads")
+    if isinstance(max_error, Real) and not has_own_bound and _is_meshed(src, dst, settings):
+        # A method and then a mesher share the bound. By default the mesher has it all.
+        share = METHOD_SHARE if any(settings.get(key) for key in ("method", *SECTIONS)) else 0
+        first = share * float(max_error)
+        bounds = {"max_error": first if share else None, "mesh_error": float(max_error) - first}
+    return _do(src, dst, force, {**settings, **bounds})
 
 
 def report(
@@ -122,7 +128,7 @@ def split_keys(
 
 
 def _is_meshed(src: PathLike, dst: PathLike, settings: Mapping[str, Any]) -> bool:
-    """Return whether a writer can meet the bound straight from the input, with no compression."""
+    """Return whether the output is a mesh that is made to a bound of its own."""
     if Path(dst).suffix.lower() not in MESH_FILES:
         return False
     source = plan_source(os.fspath(src), merged({}, settings).get("ingest") or {}, None, Origin())

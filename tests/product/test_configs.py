@@ -56,6 +56,18 @@ def test_a_table_is_read_as_what_its_output_needs(tmp_path):
     assert splinepress.convert(table, tmp_path / "b.csv", 0.1).method == "bwavelet"
 
 
+@pytest.mark.parametrize(
+    ("name", "bound", "keys"),
+    [
+        ("jacksboro.tif", 20, {"method": "multilevel"}),
+        ("survey.laz", 0.2, {"ingest": {"classes": [2]}, "decompose": {"nodata_distance": 3}}),
+    ],
+)
+def test_a_method_and_a_mesher_share_one_bound(clone, name, bound, keys):
+    result = splinepress.convert(f"data/{name}", "a.ply", bound, **keys)
+    assert result.achieved_error < result.outputs[0].error <= bound
+
+
 def test_the_starter_config_runs_and_replaces_nothing(cli, clone):
     shutil.copy("data/jacksboro.tif", "dem.tif")
     cli("init")

@@ -100,7 +100,7 @@ class Engine:
             least = least if memory else self._needed(1, _TILE_BYTES)
             raise UsageError(
                 f"memory_limit is {limit / 1e6:.0f}MB, but this needs {-(-least // 10**6)}MB with "
-                "one worker; raise it, or set a smaller decompose.tile_size"
+                "one worker; raise it, or set a smaller decompose.tile_size or tile_points"
             )
         fitting = range(self.workers, 0, -1)
         return next(n for n in fitting if limit is None or self._needed(n, memory) <= limit)

@@ -13,6 +13,7 @@ from splinepress_stages.errors import FormatError
 from splinepress_stages.geometry.arrays import Array, Flags, Integers
 from splinepress_stages.store import fields
 from splinepress_stages.store.integers import pack_integers, unpack_integers
+from splinepress_stages.store.predicted import mirrored
 
 # GDAL takes floats this near to nodata, relatively, for nodata.
 _NODATA_REACH = 4 * float(np.finfo(np.float32).eps)
@@ -63,7 +64,7 @@ def apply_correction(data: bytes, samples: Array, valid: Flags) -> None:
     moved = patches != 0
     ranks = _ranks(samples[moved]) + patches[moved]
     if samples.dtype.kind == "f":
-        ranks = _mirrored(ranks.astype(f"i{samples.itemsize}")).view(samples.dtype)
+        ranks = mirrored(ranks.astype(f"i{samples.itemsize}")).view(samples.dtype)
     samples[moved] = ranks
 
 
@@ -103,9 +104,4 @@ def _ranks(samples: Array) -> Integers:
     """Return each value's rank in its type, so that near values differ by little."""
     if samples.dtype.kind != "f":
         return samples.astype(np.int64)
-    return _mirrored(samples.view(f"i{samples.itemsize}")).astype(np.int64, copy=False)
-
-
-def _mirrored(bits: Array) -> Array:
-    """Turn sign and magnitude into two's complement, or back."""
-    return np.asarray(bits ^ (bits >> (8 * bits.itemsize - 1) & np.iinfo(bits.dtype).max))
+    return mirrored(samples.view(f"i{samples.itemsize}")).astype(np.int64, copy=False)

@@ -80,24 +80,12 @@ class Table:
 
     def column(self, choice: str | int) -> int:
         """Return the index of the column that a user names, or numbers from 1."""
-        if isinstance(choice, int):
-            found = [choice - 1] if 1 <= choice <= len(self.names) else []
-        else:
-            matches = (
-                [index for index, name in enumerate(self.names) if form(name) == form(choice)]
-                for form in (str.strip, str.casefold, names.plain)
-            )
-            found = next(filter(None, matches), [])
-        if not found:
-            raise InputError(
-                f"it has no column {choice!r}; its columns are {', '.join(self.names)}"
-            )
-        return self._only(found)
+        return names.index_of(choice, self.names)
 
     def find(self, role: str) -> int | None:
         """Return the index of the column with a usual name for one of `names.ROLES`."""
         found = names.find(self.names, role)
-        return self._only(found) if found else None
+        return names.only(found, self.names) if found else None
 
     def read(self, columns: Sequence[int]) -> Floats:
         """Read columns whole; see `chunks`."""
@@ -121,14 +109,6 @@ class Table:
                     yield plain[:, list(columns)]
                 elif (rows := self._parse(lines, line - len(lines), columns)).size:
                     yield rows
-
-    def _only(self, found: Sequence[int]) -> int:
-        if len(found) > 1:
-            numbers = " and ".join(str(index + 1) for index in found)
-            raise InputError(
-                f"columns {numbers} are both named {self.names[found[0]]!r}; choose by number"
-            )
-        return found[0]
 
     def _parse(self, lines: Sequence[str], first: int, columns: Sequence[int]) -> Floats:
         rows, width, line = [], len(self.names), first
