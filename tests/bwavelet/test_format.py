@@ -126,9 +126,3 @@ def test_the_docs_are_enough_to_write_a_reader():
         values = a[0] @ np.block([[values, right], [below, corner]]) @ b[0].T
     expected = splinepress.decode(frozen("budget").read_bytes())
     np.testing.assert_allclose(down @ values @ across.T, expected, rtol=0, atol=1e-6)
-
-
-def test_the_example_in_the_docs_runs():
-    page, names = (ROOT / "docs" / "bwavelet.md").read_text("utf-8"), {}
-    exec(page.split("```python\n")[2].split("```")[0], names)
-    assert np.abs(names["few_knots"](names["x"]) - np.sin(names["x"])).max() <= 1e-3

@@ -215,6 +215,10 @@ def test_round_trips_with_spacing_that_varies_a_millionfold(degree, periodic):
         packed = bank.split(values)
         last_bit = np.spacing(np.abs(packed).max())
         assert np.abs(bank.merge(packed) - values).max() < max(1e-9, 4 * last_bit)
+        # They do not where every knot interval weighs alike, as in files.
+        bank = fine.filter_bank(coarse, by_interval=True)
+        assert np.abs(bank.merge(bank.split(values)) - values).max() < 1e-9
+        assert np.abs((bank.P.T @ bank.G @ bank.Q).data).max(initial=0) < 1e-12
 
 
 @pytest.mark.parametrize("periodic", [False, True])

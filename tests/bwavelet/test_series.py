@@ -103,6 +103,8 @@ def test_the_spline_and_its_derivatives(pack):
         assert np.abs(series.evaluate(at, dx=2)[:, 0] + np.sin(at)).max() < 5e-3
         assert np.abs(series.evaluate(TIME) - ROWS[:, 1:]).max() <= 1e-7
         assert np.isnan(series.evaluate([-1, np.nan, 99])).all()
+        with pytest.raises(UsageError, match="-1"):
+            series.evaluate(at, dx=-1)
     even = unpack(file, resolution=0.25)
     np.testing.assert_allclose(np.diff(even[:, 0]), 0.25)
     np.testing.assert_allclose(even[:, 1], np.sin(even[:, 0]), atol=3e-7)
@@ -196,6 +198,21 @@ def test_a_track_keeps_its_place_and_its_segments(tmp_path, cli):
     with splinepress.open(file) as track:
         pause = np.diff(rows[:, -1]).argmax()
         assert np.isnan(track.evaluate(rows[pause : pause + 2, 0].mean())).all()
+
+
+def test_a_track_takes_the_short_way_across_the_date_line(pack):
+    east = 179.63 + np.arange(9) / 10
+    file = pack(np.c_[:9, (east + 180) % 360 - 180, :9], 1e-7, "time,lon,lat")
+    back = unpack(file, resolution=0.25)
+    np.testing.assert_allclose(back[:, 1] % 360, 179.63 + back[:, 0] / 10, atol=1e-6, rtol=0)
+    assert np.abs(back[::4, 1]).max() < 180
+    np.testing.assert_allclose(unpack(file, derivative=1)[:, 1], 0.1, atol=1e-5)
+    assert splinepress.decompress(file, file.with_suffix(".json")).outputs[0].error < 2e-7
+
+
+def test_columns_named_by_numbers_keep_their_header(pack):
+    unpack(file := pack(ROWS, 0.1, "day,2020,2021", ingest={"header": True}))
+    assert file.with_name("out.csv").read_text().startswith("day,2020,2021\n")
 
 
 def test_a_real_log_is_the_table_made_from_it(shared, tmp_path):

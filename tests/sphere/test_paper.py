@@ -61,7 +61,7 @@ def test_table_2_in_closed_form_and_by_quadrature(level, printed):
 
 def test_the_general_construction_finds_the_closed_forms():
     fine, coarse = TrigSpace.uniform(40), TrigSpace.uniform(20)
-    general = FilterBank.around(lambda _: (coarse.insertion(fine), fine.gram()))
+    general = FilterBank.around(lambda _: (fine.refinement(coarse), fine.gram()))
     closed = SphereSpace.even(6, 40).banks[1]
     assert abs(general.P - closed.P).max() < 1e-13
     wavelet = general.Q.toarray()[:, 8]
@@ -139,7 +139,7 @@ def test_example_2():
     longitudes = space.longitude.knots + 1.5 * space.longitude.knots[1]
     pairs = zip(bumps(latitudes, rng), bumps(longitudes, rng), strict=True)
     values = 1 + 0.75 * sum(np.outer(down, across) for down, across in pairs)
-    across = np.linalg.solve(space.longitude.design(longitudes).toarray(), values.T).T
+    across = np.linalg.solve(space.longitude.collocation(longitudes).toarray(), values.T).T
     coefficients = space.latitude.interpolate(latitudes, across)
     packed = space.decompose(coefficients, 7)
     errors = np.abs(space.reconstruct(space.threshold(packed, 7, 1e-4), 7) - coefficients)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
+from splinepress_stages.errors import UsageError
 from splinepress_stages.operators.sine import cos, sin
 from splinepress_stages.operators.trigonometric import TURN, TrigSpace
 
@@ -42,9 +43,9 @@ def test_harmonics_and_their_derivatives_are_reproduced(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_insertion_keeps_the_function_and_the_inner_product(seed):
     coarse, fine = nested_spaces(seed)
-    refine = coarse.insertion(fine)
+    refine = fine.refinement(coarse)
     u = np.random.default_rng(seed).uniform(*coarse.domain, 200)
-    assert abs(fine.design(u) @ refine - coarse.design(u)).max() < 1e-13
+    assert abs(fine.collocation(u) @ refine - coarse.collocation(u)).max() < 1e-13
     assert abs(refine.T @ fine.gram() @ refine - coarse.gram()).max() < 1e-13
 
 
@@ -77,10 +78,10 @@ def test_a_double_knot_breaks_the_slope_and_a_simple_one_does_not():
     ],
 )
 def test_senseless_knots_are_refused(knots, period, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(UsageError, match=cause):
         TrigSpace(knots, period)
 
 
 def test_insertion_needs_nested_knots():
-    with pytest.raises(ValueError, match="all of these knots"):
-        TrigSpace.uniform(4).insertion(TrigSpace.uniform(6))
+    with pytest.raises(UsageError, match="all of these knots"):
+        TrigSpace.uniform(6).refinement(TrigSpace.uniform(4))

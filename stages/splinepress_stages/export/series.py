@@ -120,7 +120,8 @@ def _write_table(series: Series, path: Path, delimiter: str) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file, delimiter=delimiter, lineterminator="\n")
         # A table that had no header has numbers for names, and a row of them would pass for data.
-        if not all(column.name.rstrip("'").isdigit() for column in series.columns):
+        names = (column.name.rstrip("'") for column in columns if column.name != "index")
+        if not all(map(str.isdigit, names)):
             table.writerow(as_cell(column.name) for column in columns)
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             piece = rows[start : start + _ROWS_AT_ONCE].T

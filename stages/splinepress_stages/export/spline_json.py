@@ -63,7 +63,10 @@ def _curve(
         )
     if voids[:, kept].any():
         runner.note(f"the spline runs straight across {voids[:, kept].sum()} missing values")
-    errors = np.abs(spline(series.places) - series.values[:, kept])[~voids[:, kept]]
+    if through.turns[:, kept].any():
+        runner.note("the spline's longitude runs on where the samples' wraps round by 360")
+    samples = (series.values + through.turns)[:, kept]
+    errors = np.abs(spline(series.places) - samples)[~voids[:, kept]]
     content = {
         "parameter": series.parameter.name,
         "columns": names[kept],

@@ -148,15 +148,20 @@ class SplineSpace:
             spans, values = np.roll(spans, skipped), np.roll(values, skipped, axis=0)
         return coarse._folded(from_runs(spans - self.degree, values, coarse._unrolled_dimension))
 
-    def filter_bank(self, coarse: "SplineSpace | None" = None) -> FilterBank:
-        """Build the filter bank down to a subspace, by default that of every other knot."""
+    def filter_bank(
+        self, coarse: "SplineSpace | None" = None, *, by_interval: bool = False
+    ) -> FilterBank:
+        """Build the filter bank down to a subspace, by default that of every other knot.
+
+        `by_interval` takes that inner product of `gram`, which is stabler on very uneven knots.
+        """
         subspace = self.coarsened() if coarse is None else coarse
         if not self.periodic:
-            return FilterBank.between(self.refinement(subspace), self.gram())
+            return FilterBank.between(self.refinement(subspace), self.gram(by_interval=by_interval))
 
         def pair(copies: int) -> tuple[Sparse, Sparse]:
             fine = self._repeated(copies)
-            return fine.refinement(subspace._repeated(copies)), fine.gram()
+            return fine.refinement(subspace._repeated(copies)), fine.gram(by_interval=by_interval)
 
         return FilterBank.around(pair)
 

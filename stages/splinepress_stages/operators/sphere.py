@@ -61,12 +61,12 @@ class SphereSpace:
     @property
     def intervals(self) -> tuple[int, int]:
         """How many intervals there are in latitude and in longitude."""
-        return self.latitudes.size - 1, self.longitude.size
+        return self.latitudes.size - 1, self.longitude.dimension
 
     @property
     def shape(self) -> tuple[int, int]:
         """The rows and columns of a spline's coefficients."""
-        return self.latitude.dimension, self.longitude.size
+        return self.latitude.dimension, self.longitude.dimension
 
     @property
     def depth(self) -> int:
@@ -139,7 +139,8 @@ class SphereSpace:
         self, longitudes: ArrayLike, latitudes: ArrayLike, east: int = 0, north: int = 0
     ) -> tuple[Sparse, Sparse]:
         """Build the matrices of the B-splines at latitudes and at longitudes, or of derivatives."""
-        return self.latitude.collocation(latitudes, north), self.longitude.design(longitudes, east)
+        down = self.latitude.collocation(latitudes, north)
+        return down, self.longitude.collocation(longitudes, east)
 
     def evaluate(
         self,

@@ -64,7 +64,7 @@ def inner_products(spacing: float) -> Floats:
 
 def periodic_bank(fine: TrigSpace, coarse: TrigSpace) -> FilterBank:
     """Return the filter bank between two spaces of one turn: in closed form, if they are even."""
-    count, spacing = fine.size, TURN / fine.size
+    count, spacing = fine.dimension, TURN / fine.dimension
     is_even = np.abs(np.diff(fine.breaks) - spacing).max() < 1e-13
     if not (is_even and count % 2 == 0 and np.array_equal(coarse.knots, fine.knots[::2])):
         bank = FilterBank.around(lambda copies: _pair(fine, coarse, copies))
@@ -81,7 +81,7 @@ def periodic_bank(fine: TrigSpace, coarse: TrigSpace) -> FilterBank:
 def _pair(fine: TrigSpace, coarse: TrigSpace, copies: int) -> tuple[Sparse, Sparse]:
     turns = TURN * np.arange(copies)[:, None]
     fine, coarse = (TrigSpace((s.knots + turns).ravel(), copies * TURN) for s in (fine, coarse))
-    return coarse.insertion(fine), fine.gram()
+    return fine.refinement(coarse), fine.gram()
 
 
 def _shifts(mask: Floats, rows: int, stride: int, start: int = 0) -> Sparse:

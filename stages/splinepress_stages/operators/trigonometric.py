@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arrays import Floats, Integers
 from splinepress_stages.jit import lean_kernel
 from splinepress_stages.operators.quadrature import gauss_legendre
@@ -42,7 +43,7 @@ def _fill_blossoms(knots: Floats, spans: Integers, x: Floats, y: Floats, out: Fl
 class TrigSpace:
     """The trigonometric splines on some knots, in radians. B-spline j lives on knots j to j + 3.
 
-    An open space takes all its ``size + 3`` knots. A periodic one takes the ``size`` knots of one
+    An open space takes all its ``dimension + 3`` knots. A periodic one takes the knots of one
     `period`, which is a whole number of turns. A knot may be there up to three times.
 
     >>> space = TrigSpace.clamped([0.0, 0.4, 1.5])
@@ -58,18 +59,18 @@ class TrigSpace:
         object.__setattr__(self, "period", period)
         least = 6 if period is None else 3
         if self.knots.ndim != 1 or self.knots.size < least:
-            raise ValueError(f"knots must be a row of at least {least}, got {self.knots.shape}")
+            raise UsageError(f"knots must be a row of at least {least}, got {self.knots.shape}")
         if period is not None and not (period > 1 and abs(math.remainder(period, TURN)) < 1e-9):
-            raise ValueError(f"period must be a whole number of turns of 2 pi, got {period}")
+            raise UsageError(f"period must be a whole number of turns of 2 pi, got {period}")
         knots = self._unrolled
         if not np.isfinite(knots).all() or (knots[1:] < knots[:-1]).any():
-            raise ValueError("knots must be finite, in rising order and within one period")
+            raise UsageError("knots must be finite, in rising order and within one period")
         if (crowded := knots[3:] == knots[:-3]).any():
-            raise ValueError(f"the knot {knots[crowded.argmax()]} is there more than three times")
+            raise UsageError(f"the knot {knots[crowded.argmax()]} is there more than three times")
         if (wide := knots[2:] - knots[:-2] >= TURN).any():
-            raise ValueError(f"the two intervals after {knots[wide.argmax()]} span a turn or more")
+            raise UsageError(f"the two intervals after {knots[wide.argmax()]} span a turn or more")
         if period is None and not (knots[2] < knots[3] and knots[-4] < knots[-3]):
-            raise ValueError("the first and last intervals of an open space must not be empty")
+            raise UsageError("the first and last intervals of an open space must not be empty")
 
     @classmethod
     def clamped(cls, breaks: ArrayLike) -> Self:
@@ -82,7 +83,7 @@ class TrigSpace:
         return cls(np.arange(count) / count * TURN, TURN)
 
     @property
-    def size(self) -> int:
+    def dimension(self) -> int:
         """How many B-splines there are."""
         return self.knots.size - (3 if self.period is None else 0)
 
@@ -104,7 +105,7 @@ class TrigSpace:
         `side` picks the limit at a knot. Past the ends of an open space, the end pieces go on.
         """
         if derivative not in (0, 1, 2):
-            raise ValueError(f"derivative must be 0, 1 or 2, got {derivative}")
+            raise UsageError(f"derivative must be 0, 1 or 2, got {derivative}")
         at = self._wrapped(np.array(angles, np.float64).reshape(-1), side)
         spans = self._spans(at, side)
         # A blossom is linear in the half-angle vectors, and their derivative is half a turn on.
@@ -114,26 +115,28 @@ class TrigSpace:
             values = (self._blossoms(spans, ahead, ahead) - values) / 2
         return self._columns(spans), values
 
-    def design(
+    def collocation(
         self, angles: ArrayLike, derivative: int = 0, side: Side = "right"
     ) -> sparse.csr_array:
-        """Build the matrix, (angles, size), that takes coefficients to values or derivatives."""
+        """Build the matrix, (angles, dimension), that takes coefficients to values or derivatives."""
         return self._matrix(*self.local(angles, derivative, side))
 
     def evaluate(
         self, coefficients: ArrayLike, angles: ArrayLike, derivative: int = 0, side: Side = "right"
     ) -> Floats:
-        """Evaluate splines with coefficients of shape (size, ...), giving (*angles.shape, ...)."""
+        """Evaluate splines with coefficients (dimension, ...), giving (*angles.shape, ...)."""
         coefficients = np.asarray(coefficients, np.float64)
-        if coefficients.shape[:1] != (self.size,):
-            raise ValueError(f"coefficients must have {self.size} rows, got {coefficients.shape}")
+        if coefficients.shape[:1] != (self.dimension,):
+            raise UsageError(
+                f"coefficients must have {self.dimension} rows, got {coefficients.shape}"
+            )
         columns, values = self.local(angles, derivative, side)
         terms = coefficients[columns] * values.reshape(-1, 3, *(1,) * (coefficients.ndim - 1))
         total: Floats = terms[:, 0] + terms[:, 1] + terms[:, 2]
         return total.reshape(np.shape(angles) + coefficients.shape[1:])
 
     def harmonics(self) -> Floats:
-        """Return the coefficients of 1, cos and sin, (size, 3); Lyche and Schumaker (2.1)-(2.3)."""
+        """Return the coefficients of 1, cos and sin as columns; Lyche and Schumaker (2.1)-(2.3)."""
         _, first, second = self._leading_knots()
         middle = (first + second) / 2
         return np.stack([cos((second - first) / 2), cos(middle), sin(middle)], axis=1)
@@ -146,27 +149,27 @@ class TrigSpace:
         return (breaks[:-1] + widths * nodes).ravel(), (widths * weights).ravel()
 
     def gram(self) -> sparse.csr_array:
-        """Build ``G[i, j] = integral(T_i * T_j)``, (size, size)."""
+        """Build ``G[i, j] = integral(T_i * T_j)``."""
         nodes, weights = self.quadrature()
         columns, values = self.local(nodes)
         weighted = self._matrix(columns, values * np.sqrt(weights)[:, None])
         return multiply(weighted.T, weighted)
 
-    def insertion(self, finer: "TrigSpace") -> sparse.csr_array:
-        """Build P, (finer.size, size), which takes coefficients to those on more knots."""
-        places, counts = np.unique(self.knots, return_counts=True)
-        found = np.searchsorted(finer.knots, places, "right") - np.searchsorted(finer.knots, places)
-        same_ends = self.period is not None or finer.domain == self.domain
-        if finer.period != self.period or not same_ends or (found < counts).any():
-            raise ValueError("the finer space must have the same domain and all of these knots")
-        start, first, second = finer._leading_knots()
+    def refinement(self, coarse: "TrigSpace") -> sparse.csr_array:
+        """Build P, whose columns are the coarse B-splines in this basis."""
+        places, counts = np.unique(coarse.knots, return_counts=True)
+        found = np.searchsorted(self.knots, places, "right") - np.searchsorted(self.knots, places)
+        same_ends = self.period is not None or coarse.domain == self.domain
+        if coarse.period != self.period or not same_ends or (found < counts).any():
+            raise UsageError("the finer space must have the same domain and all of these knots")
+        start, first, second = self._leading_knots()
         if self.period is not None:
-            early = self.period * (start < self.knots[0])
+            early = self.period * (start < coarse.knots[0])
             start, first, second = start + early, first + early, second + early
-        spans = self._spans(start, "right")
-        values = self._blossoms(spans, first, second)
+        spans = coarse._spans(start, "right")
+        values = coarse._blossoms(spans, first, second)
         values[np.abs(values) < 1e-14] = 0  # what rounding leaves of a zero across the seam
-        matrix = self._matrix(self._columns(spans), values)
+        matrix = coarse._matrix(coarse._columns(spans), values)
         matrix.eliminate_zeros()
         return matrix
 
@@ -181,7 +184,7 @@ class TrigSpace:
     def _leading_knots(self) -> tuple[Floats, Floats, Floats]:
         """Return the first three knots of every B-spline."""
         knots = self._unrolled[0 if self.period is None else 2 :]
-        return knots[: self.size], knots[1 : self.size + 1], knots[2 : self.size + 2]
+        return knots[: self.dimension], knots[1 : self.dimension + 1], knots[2 : self.dimension + 2]
 
     def _wrapped(self, angles: Floats, side: Side) -> Floats:
         if self.period is None:
@@ -204,11 +207,18 @@ class TrigSpace:
 
     def _columns(self, spans: Integers) -> Integers:
         columns = spans[:, None] + np.arange(-2, 1)
-        return columns if self.period is None else (columns - 2) % self.size
+        return columns if self.period is None else (columns - 2) % self.dimension
 
     def _matrix(self, columns: Integers, values: Floats) -> sparse.csr_array:
         starts = np.arange(0, values.size + 1, 3)
-        shape = (len(values), self.size)
+        shape = (len(values), self.dimension)
         matrix = sparse.csr_array((values.ravel(), columns.ravel(), starts), shape)
         matrix.sort_indices()
         return matrix
+
+    # Former names.
+    size, design = dimension, collocation
+
+    def insertion(self, finer: "TrigSpace") -> sparse.csr_array:
+        """Build `finer.refinement(self)`."""
+        return finer.refinement(self)

@@ -15,16 +15,21 @@ from splinepress_stages.transform.bwavelet.series_block import voids_in
 _NEIGHBOURS = 2  # samples on each side of a gap whose range tells what swing is plausible
 _LONG_GAP = 3  # times the shortest interval among those
 _ROUNDS = 4
+_LARGEST_LONGITUDE = 361
 
 
 class Interpolant:
-    """One spline for all columns. It is NaN outside the samples, and beside a missing one."""
+    """One spline for all columns. It is NaN outside the samples, and beside a missing one.
+
+    In `spline` and `values`, a longitude runs on past the meridian at which the samples' wraps.
+    """
 
     def __init__(self, series: Series, degree: int) -> None:
         if series.places.size < 2:
             raise InputError("it has only one sample, and so no spline")
         self._series, self._voids = series, voids_in(series.values)
-        places, values = series.places, _bridged(series, self._voids)
+        self.turns = _turns(series, self._voids)
+        places, values = series.places, _bridged(series, self._voids, self.turns)
         for remaining in reversed(range(_ROUNDS + 1)):
             self.spline = interpolate_grid([places], values, degree)
             if not remaining or not (wild := self._swings(places, values)).any():
@@ -38,6 +43,9 @@ class Interpolant:
         before = np.clip(np.searchsorted(known, places, "right") - 1, 0, known.size - 1)
         after = np.minimum(before + (known[before] < places), known.size - 1)
         values: Floats = self.spline(places, derivative)
+        if not derivative:
+            is_past_middle = places - known[before] > known[after] - places
+            values -= self.turns[np.where(is_past_middle, after, before)]
         inside = (places >= known[0]) & (places <= known[-1])
         for at, column in enumerate(self._series.columns):
             if column.role == "segment":
@@ -73,8 +81,19 @@ class Interpolant:
         return places, np.concatenate([values, added])[order]
 
 
-def _bridged(series: Series, voids: Flags) -> Floats:
-    values = np.where(voids, 0.0, series.values)
+def _turns(series: Series, voids: Flags) -> Floats:
+    """Return what to add to each value so that a track takes the short way round the globe."""
+    turns, at = np.zeros(series.values.shape), series.find("longitude")
+    if at is not None and series.find("latitude") is not None:
+        longitudes = series.values[valid := ~voids[:, at], at]
+        if np.abs(longitudes).max(initial=0) <= _LARGEST_LONGITUDE:
+            jumps = np.diff(longitudes, prepend=longitudes[:1])
+            turns[valid, at] = -360 * np.cumsum(np.rint(jumps / 360))
+    return turns
+
+
+def _bridged(series: Series, voids: Flags, turns: Floats) -> Floats:
+    values = np.where(voids, 0.0, series.values + turns)
     for at in np.flatnonzero(voids.any(axis=0) & ~voids.all(axis=0)):
         valid = ~voids[:, at]
         values[:, at] = np.interp(series.places, series.places[valid], values[valid, at])
