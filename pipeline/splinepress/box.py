@@ -10,29 +10,24 @@ from numpy.typing import ArrayLike
 from splinepress._config.origin import Origin
 from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arrays import Floats
-from splinepress_stages.geometry.grid import Bounds, Grid
+from splinepress_stages.geometry.grid import Bounds
 from splinepress_stages.operators import box_spline
 from splinepress_stages.operators.box_interpolation import interpolate
-from splinepress_stages.operators.box_matrices import gram, refinement
+from splinepress_stages.operators.box_matrices import gram_matrix, refinement_matrix
 from splinepress_stages.runner import Runner
 from splinepress_stages.transform.archiving import to_bytes
-from splinepress_stages.transform.box.function import (
-    BoxSurface,
-    Function,
-    approximate,
-    checked_cells,
-    sample_function,
-)
+from splinepress_stages.transform.box.function import Spline, approximate
 from splinepress_stages.transform.box.settings import BoxSettings
+from splinepress_stages.transform.smooth.functions import Function, function_grid
 
 __all__ = [
-    "BoxSurface",
+    "Spline",
     "approximate",
     "encode",
     "evaluate",
-    "gram",
+    "gram_matrix",
     "interpolate",
-    "refinement",
+    "refinement_matrix",
     "rewrite",
 ]
 
@@ -50,12 +45,11 @@ def encode(
     The function gives heights, or the three coordinates of a parametric surface. It is called only
     within `bounds`, which become the file's map coordinates.
     """
-    nodes = np.linspace(0, 1, checked_cells(bounds, 0, cells) + 1)
-    values = sample_function(function, bounds, *np.meshgrid(nodes, nodes))
-    across, down = (bounds[2] - bounds[0]) / cells, (bounds[3] - bounds[1]) / cells
-    transform = (across, 0, bounds[0] - across / 2, 0, down, bounds[1] - down / 2)
-    grid = Grid.of(np.moveaxis(np.atleast_3d(values), 2, 0), transform=transform)
-    decompose = {"border": "whitney" if whitney else "linear", "parametric": values.ndim == 3}
+    grid = function_grid(function, bounds, cells)
+    decompose = {
+        "border": "whitney" if whitney else "linear",
+        "parametric": len(grid.info.bands) == 3,
+    }
     settings = Origin().check(BoxSettings, {"max_error": float(max_error), "decompose": decompose})
     return to_bytes("box", grid, settings, Runner())
 

@@ -54,12 +54,12 @@ def test_derivatives_match_differences():
 
 def test_the_matrices_are_those_of_nested_spaces():
     rng = np.random.default_rng(3)
-    P, spline = box.refinement((4, 6)), rng.normal(size=(6, 8))
+    P, spline = box.refinement_matrix((4, 6)), rng.normal(size=(6, 8))
     np.testing.assert_allclose(P @ spline.ravel(), box.rewrite(spline).ravel(), atol=1e-14)
     fine = rng.normal(size=(9, 13))
     np.testing.assert_allclose(P.T @ fine.ravel(), gather(fine).ravel(), atol=1e-14)
-    G = box.gram((4, 6))
-    assert abs(P.T @ box.gram((7, 11), spacing=0.5) @ P - G).max() < 1e-14
+    G = box.gram_matrix((4, 6))
+    assert abs(P.T @ box.gram_matrix((7, 11), spacing=0.5) @ P - G).max() < 1e-14
     x, y = np.meshgrid((np.arange(500) + 0.5) / 100, (np.arange(300) + 0.5) / 100)
     integral = 15 * np.mean(box.evaluate(spline, x, y) ** 2)
     assert spline.ravel() @ G @ spline.ravel() == pytest.approx(integral, rel=1e-4)

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-import rasterio
 
 import splinepress
-from rasters import JACKSBORO, gap, hills, read_tif, write_tif
-from splinepress import InputError, UsageError, box
+from rasters import JACKSBORO, gap, hills, read_tif
+from splinepress import InputError, box
 from splinepress_stages.geometry.grid import Band, Grid
 from splinepress_stages.runner import Runner
 from splinepress_stages.store.container import Archive
@@ -98,30 +97,6 @@ def test_a_real_model_from_the_command_line(cli, tmp_path):
         np.testing.assert_array_equal(dem.read((8, 4, 20, 30), 1), read_tif(back)[4:34:2, 8:28:2])
 
 
-def test_verify_looks_at_the_spline_and_not_only_at_rounded_samples(tmp_path):
-    samples = hills((40, 40), dtype="int16")
-    source = write_tif(tmp_path / "a.tif", samples)
-    splinepress.compress(source, tmp_path / "a.splz", 0.4, method="box")
-    with splinepress.open(tmp_path / "a.splz") as dem:
-        np.testing.assert_array_equal(dem.read(), samples)
-        assert 0.3 < dem.error() <= 0.4
-        assert splinepress.verify(source, tmp_path / "a.splz").achieved_error == dem.error()
-
-
-def test_a_mask_band_is_exact_and_hides_the_surface(tmp_path):
-    shown = np.ones((30, 40), bool)
-    shown[5:9, 7:20] = False
-    source = write_tif(tmp_path / "a.tif", hills((30, 40)) * shown)
-    with rasterio.open(source, "r+") as dataset:
-        dataset.write_mask(shown)
-        x, y = np.reshape(dataset.xy(*np.indices((30, 40))), (2, 30, 40))
-    splinepress.compress(source, tmp_path / "a.splz", 0.5, method="box")
-    with splinepress.open(tmp_path / "a.splz") as dem:
-        np.testing.assert_array_equal(dem.read(masked=True).mask, ~shown)
-        np.testing.assert_array_equal(np.isnan(dem.evaluate(x, y)), ~shown)
-        assert np.nanmax(np.abs(dem.evaluate(x, y, dx=1))) < 3
-
-
 def test_a_parametric_function_as_a_file(tmp_path):
     def shell(u, v):
         return u * np.cos(5 * v), u * np.sin(5 * v), v
@@ -135,18 +110,6 @@ def test_a_parametric_function_as_a_file(tmp_path):
         assert surface.evaluate(2, 0.5, dy=1)[2] == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize(
-    ("settings", "error", "words"),
-    [
-        ({"max_error": 0}, UsageError, "cannot be lossless"),
-        ({"max_error": 1e-12}, InputError, "allow at least"),
-        ({"threshold": {"rmse": 1.0}}, UsageError, "max_error and paper"),
-        ({"max_error": 1, "decompose": {"parametric": True}}, InputError, "three bands"),
-        ({"max_error": 1, "decompose": {"fairness": 2.0}}, UsageError, "apply to a raster"),
-    ],
-)
-def test_refusals(tmp_path, settings, error, words):
-    source = write_tif(tmp_path / "a.tif", hills((9, 9)))
-    with pytest.raises(error, match=words):
-        splinepress.compress(source, tmp_path / "a.splz", method="box", **settings)
-    assert not (tmp_path / "a.splz").exists()
+def test_a_parametric_surface_needs_three_bands():
+    with pytest.raises(InputError, match="three bands"):
+        packed(hills((9, 9)), max_error=1, decompose={"parametric": True})

@@ -88,7 +88,7 @@ def test_examples_of_section_7(function, levels, epsilon, count, largest, mean_s
     kept = fvs.threshold(SQUARE, fvs.decompose(SQUARE, values, levels), epsilon)
     spline = fvs.reconstruct(SQUARE, kept)
     errors = spline.evaluate(X, Y) - function(X, Y)
-    assert count in (None, spline.coefficients)
+    assert count in (None, spline.count)
     assert np.abs(errors).max() == pytest.approx(largest, rel=0.03)
     assert mean_square is None or np.mean(errors**2) == pytest.approx(mean_square, rel=0.03)
 
@@ -180,13 +180,13 @@ def test_a_hole_has_no_height():
 
 @pytest.mark.parametrize(("function", "bound"), [(franke, 1e-4), (bump, 1e-3)])
 def test_a_function_is_met_between_its_probes_too(function, bound):
-    spline = fvs.approximate(SQUARE, function, bound)
+    spline = fvs.approximate(function, SQUARE, max_error=bound)
     x, y = np.random.default_rng(0).random((2, 200_000))
     assert np.abs(spline.evaluate(x, y) - function(x, y)).max() <= bound
 
 
 def test_cost_follows_the_detail_and_not_the_levels():
-    spline = fvs.approximate(SQUARE, lambda x, y: np.hypot(x - 0.3, y - 0.6) ** 0.5, 1e-3)
+    spline = fvs.approximate(lambda x, y: np.hypot(x - 0.3, y - 0.6) ** 0.5, max_error=1e-3)
     assert spline.levels >= 14
     assert len(spline.leaves()) < 3000
 
@@ -212,4 +212,4 @@ def test_bad_arguments_are_named():
     with pytest.raises(UsageError, match="at most"):
         fvs.decompose(SQUARE, np.zeros(16), 30)
     with pytest.raises(InputError, match="is nan at"):
-        fvs.approximate(SQUARE, lambda x, y: np.where(x > 0.5, np.nan, x), 0.1)
+        fvs.approximate(lambda x, y: np.where(x > 0.5, np.nan, x), max_error=0.1)

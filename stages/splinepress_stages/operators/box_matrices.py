@@ -5,22 +5,23 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.operators.box_spline import POWERS, REACH, Shape, mask_terms, pieces
 
 
 def _numbered(nodes: Shape) -> np.typing.NDArray[np.int64]:
     if len(nodes) != 2 or min(nodes) < 2:
-        raise ValueError(f"nodes must be rows and columns, at least 2 of each, got {nodes}")
+        raise UsageError(f"nodes must be rows and columns, at least 2 of each, got {nodes}")
     return np.arange((nodes[0] + 2) * (nodes[1] + 2)).reshape(nodes[0] + 2, nodes[1] + 2)
 
 
-def refinement(nodes: Shape) -> sparse.csr_array:
+def refinement_matrix(nodes: Shape) -> sparse.csr_array:
     """Build P, which takes a spline on m x n `nodes` to the same on (2m - 1) x (2n - 1).
 
     It is Rewrite (DeVore, Jawerth and Lucier, 4.3) as a matrix, and its rows add up to one.
 
-    >>> P = refinement((2, 2))
+    >>> P = refinement_matrix((2, 2))
     >>> P.shape, bool((P.sum(axis=1) == 1).all())
     ((25, 16), True)
     """
@@ -45,12 +46,12 @@ def cell_gram(across: int = 0, down: int = 0) -> Floats:
     return (out + out.T) / 2
 
 
-def gram(nodes: Shape, spacing: float = 1.0) -> sparse.csr_array:
+def gram_matrix(nodes: Shape, spacing: float = 1.0) -> sparse.csr_array:
     """Build `G[i, j] = integral(M_i * M_j)` over the rectangle of m x n `nodes`.
 
     Two corner splines vanish on the rectangle, so their rows and columns are empty.
 
-    >>> float(gram((3, 4), spacing=0.5).sum().round(9))  # the area
+    >>> float(gram_matrix((3, 4), spacing=0.5).sum().round(9))  # the area
     1.5
     """
     numbers = _numbered(nodes)

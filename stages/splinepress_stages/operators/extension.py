@@ -33,11 +33,10 @@ def _continue(values: Floats, rows: Integers, columns: Integers, out: Floats) ->
 
 def grown(marks: Flags, rings: int = 1) -> Flags:
     """Mark also what lies within so many rows and columns of a mark."""
-    marks = marks.copy()
     for _ in range(rings):
-        for lines in (marks, marks.T):
-            lines[1:] |= lines[:-1].copy(order="K")
-            lines[:-1] |= lines[1:].copy(order="K")
+        padded = np.pad(marks, 1)
+        rows = padded[:-2] | padded[1:-1] | padded[2:]
+        marks = rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:]
     return marks
 
 

@@ -24,7 +24,8 @@ from splinepress_stages.geometry.points import Points
 from splinepress_stages.runner import Runner
 from splinepress_stages.store.container import Archive
 from splinepress_stages.transform.archiving import to_bytes
-from splinepress_stages.transform.methods import default_method, load_method, open_decoder
+from splinepress_stages.transform.fvs.settings import FvsSettings
+from splinepress_stages.transform.methods import open_decoder
 from splinepress_stages.transform.scattered.decoder import PointsDecoder
 from splinepress_stages.transform.surface import Surface
 
@@ -33,6 +34,13 @@ _SHARES = (0.75, 0.6, 0.4)  # of the mesh's bound, that successive attempts allo
 _FINEST = 8  # lattice cells along a side of one of the surface's own
 _MOST_SAMPLES = 1 << 26  # of a lattice that is made finer
 _SURVEYED = 50_000  # places at which the curvature is looked at
+
+
+class _BeforeMeshing(FvsSettings):
+    """Fits within a share of `max_error`, and leaves the rest to the mesh."""
+
+    def bound(self) -> float:
+        return _FIT_SHARE * (self.max_error or 0.0)
 
 
 def write_fitted(
@@ -64,9 +72,8 @@ def write_points(
     points: Points = subject.source
     if not (bound := options.mesh_error):
         raise UsageError("scattered points need a max_error above 0, within which they are meshed")
-    method = default_method("points")
-    settings = load_method(method).settings(max_error=_FIT_SHARE * bound)
-    decoder = open_decoder(Archive.of(to_bytes(method, points, settings, runner)))
+    blob = to_bytes("fvs", points, _BeforeMeshing(max_error=bound), runner)
+    decoder = open_decoder(Archive.of(blob))
     surface = surface_of(subject := replace(subject, source=decoder))
     allowed = decoder.archive.manifest.exceptions
     for info, keys in _attempts(surface, subject, options, (1 - _FIT_SHARE) * bound):

@@ -30,8 +30,8 @@ _SLACK = 0.02  # of the range of heights
 
 def fit_patch(settings: BoxSettings, xyz: Floats, bounds: Bounds) -> tuple[bytes, int]:
     """Return the bytes of a patch over `bounds`, and how many coefficients it has."""
-    lattices, epsilon = Lattices(bounds), settings.threshold.epsilon or 0.0
-    bound, most = settings.max_error or epsilon / 2, settings.refine.count or MOST_LEVELS
+    lattices, epsilon = Lattices(bounds), settings.tolerance if settings.is_paper else 0.0
+    bound, most = epsilon / 2 or settings.tolerance, settings.refine.count or MOST_LEVELS
     if epsilon and not settings.refine.count:  # the paper's rule must know the count beforehand
         most = min(math.ceil(math.log2(lattices.side / mean_spacing(bounds, len(xyz)))) + 1, most)
     cloud, levels = _Cloud(lattices, xyz), list[SparseLevel]()

@@ -1,30 +1,32 @@
 """Compress applied to a function, in memory and with exact coefficients, as in the paper."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinepress_stages.errors import InputError, UsageError
+from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.geometry.grid import Bounds
 from splinepress_stages.operators.box_interpolation import interpolate
 from splinepress_stages.operators.box_spline import at_nodes, evaluate, rewrite
 from splinepress_stages.operators.extension import whitney_function
 from splinepress_stages.transform.box.pyramid import paper_threshold
+from splinepress_stages.transform.smooth.functions import (
+    Function,
+    checked_cells,
+    one_tolerance,
+    sampled,
+)
 from splinepress_stages.transform.surface import check_query
 
-# Takes x and y as arrays of one shape. Gives heights, or a sequence of three coordinates.
-Function = Callable[[Floats, Floats], ArrayLike]
-
-MOST_CELLS = 4096  # along a side of the finest level
+_REMEDY = "; if it is defined only within its bounds, set whitney"
 _PAPER_MASK, _EXACT_MASK = 12, 24
 
 
 @dataclass(frozen=True, eq=False)
-class BoxSurface:
+class Spline:
     """A sum of box splines of several levels over a rectangle."""
 
     bounds: Bounds
@@ -72,7 +74,7 @@ def approximate(
     levels: int = 7,
     cells: int = 2,
     whitney: bool = False,
-) -> BoxSurface:
+) -> Spline:
     """Approximate a function on a rectangle by few box splines: Compress, by section 4.4.
 
     `bounds` are west, south, east and north. The first level has `cells` cells each way, and is
@@ -83,11 +85,8 @@ def approximate(
     >>> cusp.error <= 0.05 and cusp.count < 200
     True
     """
-    given = [value for value in (max_error, epsilon) if value is not None]
-    if len(given) != 1 or not 0 < given[0] < np.inf:
-        raise UsageError("give either max_error or epsilon, as a positive number")
-    finest = checked_cells(bounds, levels, cells)
-    plain = partial(sample_function, function, bounds)
+    tolerance, finest = one_tolerance(max_error, epsilon), checked_cells(bounds, levels, cells)
+    plain = partial(sampled, function, bounds, remedy="" if whitney else _REMEDY)
     sample = whitney_function(plain) if whitney else plain
     reach = _PAPER_MASK if max_error is None else _EXACT_MASK
 
@@ -102,7 +101,7 @@ def approximate(
         coarser = 0.0 if total is None else rewrite(total)
         detail = interpolate(values, reach) - coarser
         # The splines are positive and add up to one, so the last threshold bounds the error.
-        cut = paper_threshold(epsilon or 1.999 * given[0], level + 1, levels + 1)
+        cut = paper_threshold(epsilon or 1.999 * tolerance, level + 1, levels + 1)
         detail[_lengths(detail) < cut] = 0
         details.append(detail)
         total = coarser + detail
@@ -113,43 +112,7 @@ def approximate(
         raise UsageError(
             f"max_error {max_error:g} is below the rounding, which reaches {error:.1g}"
         )
-    return BoxSurface(bounds, tuple(details), error)
-
-
-def checked_cells(bounds: Bounds, levels: int, cells: int) -> int:
-    """Return the cells along a side of the finest level, or refuse a set-up that makes no sense."""
-    is_box = len(bounds) == 4 and bounds[0] < bounds[2] and bounds[1] < bounds[3]
-    if not (is_box and np.isfinite(bounds).all()):
-        raise UsageError(f"bounds must be west, south, east, north, but are {list(bounds)}")
-    if not (0 <= levels < MOST_CELLS.bit_length() and 1 <= cells << levels <= MOST_CELLS):
-        raise UsageError(
-            f"the finest level must have 1 to {MOST_CELLS} cells a side, but {cells} are doubled "
-            f"{levels} times"
-        )
-    return cells << levels
-
-
-def sample_function(function: Function, bounds: Bounds, u: Floats, v: Floats) -> Floats:
-    """Call a function at shares of a rectangle's sides; coordinates come as a last axis."""
-    west, south, east, north = bounds
-    x, y = (1 - u) * west + u * east, (1 - v) * south + v * north
-    given = function(x, y)
-    is_parametric = isinstance(given, tuple | list) or np.ndim(given) > u.ndim
-    try:
-        parts = [np.broadcast_to(part, u.shape) for part in (given if is_parametric else [given])]  # type: ignore[union-attr]
-        values = np.stack(parts, axis=-1).astype(np.float64, casting="same_kind")
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"the function must return real numbers shaped like x ({error})"
-        ) from error
-    if is_parametric and len(parts) != 3:
-        raise InputError(f"the function must return a height or 3 coordinates, not {len(parts)}")
-    if (faulty := ~np.isfinite(values).all(axis=-1)).any():
-        raise InputError(
-            f"the function is not finite at ({x[faulty][0]:g}, {y[faulty][0]:g}); if it is "
-            "defined only within its bounds, set whitney"
-        )
-    return values if is_parametric else values[..., 0]
+    return Spline(bounds, tuple(details), error)
 
 
 def _lengths(values: Floats) -> Floats:

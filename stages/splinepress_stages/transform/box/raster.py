@@ -17,14 +17,14 @@ from splinepress_stages.store.voids import pack_voids, unpack_voids
 from splinepress_stages.threshold.correction import apply_correction, correct, to_samples
 from splinepress_stages.transform.box.settings import BoxSettings
 from splinepress_stages.transform.box.tile import STRIPS, Layout, Target, TileSpline
-from splinepress_stages.transform.multilevel import tile as multilevel
-from splinepress_stages.transform.protocol import Chunk, Plan
-from splinepress_stages.transform.tiles import TiledHeader, voids_of
+from splinepress_stages.transform.protocol import Plan
+from splinepress_stages.transform.smooth.settings import check_resolvable
+from splinepress_stages.transform.smooth.tiles import Sampled, SplineEncoder
+from splinepress_stages.transform.tiles import TiledHeader
 
 _HALO = SWEEPS + 4 * STRIPS  # all that a tile's pinned coefficients depend on
 _CALMING, _PIN_STEP = 0.4, 0.35  # in tolerances
 _WHITNEY_STRIPS = 12
-_FINEST_TOLERANCE = 2.0**-36  # of the largest sample; the interpolant is no more exact
 _MARGIN = 1 - 2.0**-12  # for rounding in map coordinates, scales and offsets
 _WORKING_BYTES = 130  # for each sample of a tile
 
@@ -57,55 +57,20 @@ def plan_raster(grid: Grid, settings: BoxSettings) -> Plan:
         raise InputError(f"a parametric surface has three bands of coordinates, not {len(bands)}")
     header = BoxHeader(grid=grid.info, tile_size=options.tile_size, parametric=options.parametric)
     memory = header.tiles.largest * (grid.sample_bytes + _WORKING_BYTES)
-    return Plan(header, partial(_encode, grid, header, settings), header.chunks, memory)
-
-
-def _encode(grid: Grid, header: BoxHeader, settings: BoxSettings, chunk: int) -> Chunk:
-    tile, first = divmod(chunk * header.group, len(grid.info.bands))
-    window, whole = header.tiles[tile], grid.info.whole
-    held = window.grown(_HALO).overlap(whole)
-    around = grid.read(held)
-    originals = around[:, *window.inside(held).slices]
-    if (band := grid.info.bands[first]).is_exact:
-        return multilevel.encode_tile(originals[first], band, 0.0, 1)
-    parts, kept, misses = [], 0, []
-    for index in range(first, first + header.group):
-        band = grid.info.bands[index]
-        # What a mask hides is kept exactly, like a void, so that it cannot bend the surface.
-        voids = voids_of(around[index], band) | grid.info.hidden(around)
-        part, count, values, samples = _encode_band(
-            around[index], voids, band, window, whole, settings
-        )
-        parts.append(part)
-        kept += count
-        misses.append(height_misses(band, band.heights(originals[index]), values, samples))
-    return Chunk(parts, [largest_miss(misses)], kept)
-
-
-def height_misses(band: Band, heights: Floats, values: Floats, samples: Array) -> Floats:
-    """Return how far the spline, and the samples rounded from it, are from a band's heights."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.array([values * band.scale + band.offset, band.heights(samples)]) - heights
-
-
-def largest_miss(coordinates: list[Floats]) -> float:
-    """Return the length of the longest vector, given each of its coordinates; NaN counts as 0."""
-    lengths = np.abs(np.nan_to_num(coordinates[0]))
-    for coordinate in coordinates[1:]:
-        lengths = np.sqrt(np.square(lengths) + np.square(np.nan_to_num(coordinate)))
-    return float(lengths.max())
+    encode_band = partial(_encode_band, settings, grid.info.whole)
+    encode = SplineEncoder(grid, header.tiles, encode_band, _HALO, header.group)
+    return Plan(header, encode, header.chunks, memory)
 
 
 def _encode_band(
-    around: Array, voids: Flags, band: Band, window: Window, whole: Window, settings: BoxSettings
-) -> tuple[bytes, int, Floats, Array]:
-    """Return a part, its count of coefficients, the spline at the samples, and the samples."""
+    settings: BoxSettings, whole: Window, around: Array, voids: Flags, band: Band, window: Window
+) -> tuple[bytes, int, Sampled]:
     held = window.grown(_HALO).overlap(whole)
     own = window.inside(held).slices
     original, valid = np.ascontiguousarray(around[own]), ~voids[own]
     mask = fields.block(pack_voids(original, ~valid))
     if not valid.any():
-        return mask, 0, np.full(window.shape, np.nan), original
+        return mask, 0, Sampled(np.full(window.shape, np.nan), original)
 
     values = np.full(window.grown(_HALO).shape, np.nan)
     values[held.inside(window.grown(_HALO)).slices] = np.where(voids, np.nan, around)
@@ -122,20 +87,20 @@ def _encode_band(
     interpolant = interpolate_locally(values)[kept]
     pins = _calmed(values, _CALMING * tolerance)[kept] if layout.pinned.any() else interpolant
     target = Target(values[kept], interpolant, pins, valid, layout, _PIN_STEP * tolerance)
-    if settings.max_error is None:
+    if settings.is_paper:
         spline = target.by_paper(2 * bound, settings.refine.count)
     else:
         rounding = 0 if is_whole else float(np.spacing(original.dtype.type(largest + bound))) / 2
         spline = target.within(tolerance - min(rounding, tolerance / 4), settings.refine.count)
 
-    surface = at_samples(spline.coefficients(layout), valid)
+    surface = _at_samples(spline.coefficients(layout), valid)
     samples = np.where(valid, to_samples(surface, original.dtype), original)
-    if settings.max_error is None:
+    if settings.is_paper:
         allowed = float(np.abs(samples[valid] - original[valid].astype(np.float64)).max())
     # Only a sample that rounds to nodata, or at the limit of its type's precision, is moved.
     correction = correct(original, samples, valid, allowed, band.nodata)
     count = sum(int(np.count_nonzero(level.steps)) for level in spline.levels)
-    return mask + spline.pack(layout) + correction, count, surface, samples
+    return mask + spline.pack(layout) + correction, count, Sampled(surface, samples)
 
 
 def _calmed(values: Floats, reach: float) -> Floats:
@@ -149,15 +114,10 @@ def _calmed(values: Floats, reach: float) -> Floats:
 
 def _in_samples(settings: BoxSettings, band: Band, largest: float) -> float:
     """Return the bound, or half the paper's epsilon, for one band and in its samples' units."""
-    given = settings.max_error or (settings.threshold.epsilon or 0.0) / 2
+    shares = (2 if settings.is_paper else 1) * math.sqrt(3 if settings.decompose.parametric else 1)
     scale = abs(band.scale) or 1.0
-    bound = min(given / scale / math.sqrt(3 if settings.decompose.parametric else 1), 1e30)
-    if bound < (least := _FINEST_TOLERANCE * max(largest + abs(band.offset) / scale, 1e-200)):
-        raise InputError(
-            f"its heights are too large for a spline to come within {given:g} of them; allow at "
-            f"least {4 * least * scale:.1g}, or use multilevel, which can be lossless"
-        )
-    return bound
+    check_resolvable(settings.tolerance, shares * (largest * scale + abs(band.offset)))
+    return min(settings.tolerance / scale / shares, 1e30)
 
 
 def _extend_by_whitney(values: Floats, held: Window) -> None:
@@ -172,7 +132,7 @@ def _extend_by_whitney(values: Floats, held: Window) -> None:
                 view[before - count : before] = whitney_rows(view[before : before + length], count)
 
 
-def at_samples(coefficients: Floats, valid: Flags) -> Floats:
+def _at_samples(coefficients: Floats, valid: Flags) -> Floats:
     """Return a tile's spline at its samples, NaN at voids."""
     return np.where(valid, at_nodes(coefficients[1:-1, 1:-1]), np.nan)
 
@@ -182,10 +142,8 @@ def valid_samples(part: bytes, shape: tuple[int, int], dtype: str) -> Flags:
     return ~unpack_voids(fields.Cursor(part).block(), shape, dtype)[0]
 
 
-def decode_band(
-    part: bytes, window: Window, whole: Window, dtype: str
-) -> tuple[Floats, Flags, Array]:
-    """Return a tile's coefficients, which samples are valid, and the samples."""
+def decode_band(part: bytes, window: Window, whole: Window, dtype: str) -> tuple[Floats, Sampled]:
+    """Return a tile's coefficients, and what they give at its samples."""
     cursor = fields.Cursor(part)
     voids, fill = unpack_voids(cursor.block(), window.shape, dtype)
     layout, valid = Layout.of(~voids, window, whole), ~voids
@@ -195,7 +153,7 @@ def decode_band(
             coefficients = TileSpline.unpack(cursor, layout).coefficients(layout)
         if not np.abs(coefficients).max() < 1e100:
             raise FormatError("a tile's coefficients are out of all range")
-    samples = to_samples(at_samples(coefficients, valid), dtype)
+    samples = to_samples(surface := _at_samples(coefficients, valid), dtype)
     samples[voids] = fill
     apply_correction(cursor.rest(), samples, valid)
-    return coefficients, valid, samples
+    return coefficients, Sampled(surface, samples)

@@ -1,13 +1,12 @@
 """The settings of `box`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool
 
 from splinepress_stages.settings import Section
-from splinepress_stages.threshold.rules import PaperThreshold, RuledSettings
 from splinepress_stages.transform.box.pyramid import MOST_LEVELS
-from splinepress_stages.transform.scattered.plan import PointTiles
+from splinepress_stages.transform.smooth.settings import PointTiles, SmoothSettings
 from splinepress_stages.transform.tiles import Tiles
 
 Border = Literal["linear", "whitney"]
@@ -38,19 +37,8 @@ class BoxDecompose(BoxRasters, PointTiles):
     """The `decompose` section."""
 
 
-class BoxSettings(RuledSettings):
+class BoxSettings(SmoothSettings):
     """Settings of `box`."""
 
     refine: BoxRefine = BoxRefine()
     decompose: BoxDecompose = BoxDecompose()
-    threshold: PaperThreshold = PaperThreshold()
-
-    @model_validator(mode="after")
-    def _check_rule(self) -> Self:
-        if (rule := self.threshold.rule) not in ("max_error", "paper"):
-            raise ValueError(f"box has the rules max_error and paper; for {rule}, use bwavelet")
-        if self.max_error == 0:
-            raise ValueError(
-                "a smooth surface cannot be lossless; raise max_error or use multilevel"
-            )
-        return self

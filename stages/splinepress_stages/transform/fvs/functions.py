@@ -7,20 +7,33 @@ from numpy.typing import ArrayLike
 
 from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.geometry.arrays import Floats
+from splinepress_stages.geometry.grid import Bounds
 from splinepress_stages.operators.fvs_element import NET
 from splinepress_stages.refine.quadrangulation import Quadrangulation, cross
 from splinepress_stages.transform.fvs.cloud import heights_at
-from splinepress_stages.transform.fvs.hierarchy import MOST_QUADS
+from splinepress_stages.transform.fvs.hierarchy import (
+    MOST_QUADS,
+    all_levels,
+    decompose,
+    reconstruct,
+    threshold,
+)
 from splinepress_stages.transform.fvs.patch import steps_of
 from splinepress_stages.transform.fvs.spline import MOST_LEVELS, Growth, Spline
+from splinepress_stages.transform.smooth.functions import (
+    Function,
+    checked_cells,
+    checked_values,
+    one_tolerance,
+)
 
-Function = Callable[[Floats, Floats], ArrayLike]
 Gradient = Callable[[Floats, Floats], tuple[ArrayLike, ArrayLike]]
 
 _DIFFERENCE = 2.0**-12  # of the shortest edge
 _PROBES = 9  # along each side of a quad
 _FEWEST_QUADS = 256  # are probed before any is final, so that small features are found
 _NEGLIGIBLE = 0.25  # of the bound; smaller details are dropped
+_PAPER_LEVELS = 7
 _BATCH = 1 << 13
 
 
@@ -42,25 +55,53 @@ def interpolate(
         ]
         slopes = np.column_stack(differences)
     else:
-        slopes = np.column_stack([_finite(part, x, y) for part in gradient(x, y)])
+        slopes = np.column_stack([checked_values(part, x, y) for part in gradient(x, y)])
     count = len(mesh.points)
     at_points = np.column_stack([_called(function, x[:count], y[:count]), slopes[:count]])
     return np.concatenate([at_points.ravel(), cross(mesh.tangents, slopes[count:])])
 
 
 def approximate(
-    base: Quadrangulation, function: Function, max_error: float, gradient: Gradient | None = None
+    function: Function,
+    bounds: Bounds | Quadrangulation = (0, 0, 1, 1),
+    *,
+    max_error: float | None = None,
+    epsilon: float | None = None,
+    levels: int | None = None,
+    gradient: Gradient | None = None,
 ) -> Spline:
-    """Interpolate a function, splitting quads only where it is not yet met within `max_error`.
+    """Approximate a function on a rectangle, or on a base of quads, by few coefficients.
 
-    The error is tried on a lattice of 9 x 9 places in each quad, and in 256 quads at least.
+    With `max_error`, quads are split, at most `levels` times, where a lattice of 9 x 9 places in
+    them shows a miss. With `epsilon`, the paper's rule thins the interpolant of `levels` (7).
 
-    >>> spline = approximate(Quadrangulation.block((0, 0, 1, 1)), lambda x, y: x**4 * y, 1e-6)
+    >>> spline = approximate(lambda x, y: x**4 * y, (0, 0, 1, 1), max_error=1e-6)
     >>> round(float(spline.evaluate(0.5, 0.8)), 5)
     0.05
     """
-    if not max_error > 0:
-        raise UsageError(f"max_error must be above 0, but is {max_error}")
+    tolerance = one_tolerance(max_error, epsilon)
+    if levels is not None and not 0 <= levels <= MOST_LEVELS:
+        raise UsageError(f"levels must be 0 to {MOST_LEVELS}, but is {levels}")
+    if isinstance(bounds, Quadrangulation):
+        base = bounds
+    else:
+        checked_cells(bounds, 0, 1)
+        base = Quadrangulation.block(bounds)
+    if epsilon is None:
+        last = MOST_LEVELS if levels is None else levels
+        return _within(base, function, tolerance, last, gradient)
+    last = _PAPER_LEVELS if levels is None else levels
+    values = interpolate(all_levels(base, last)[-1], function, gradient)
+    return reconstruct(base, threshold(base, decompose(base, values, last), epsilon))
+
+
+def _within(
+    base: Quadrangulation,
+    function: Function,
+    max_error: float,
+    last: int,
+    gradient: Gradient | None,
+) -> Spline:
     growth = Growth(base)
     while True:
         mesh = growth.mesh
@@ -73,16 +114,16 @@ def approximate(
         details = interpolate(mesh, function, gradient) - growth.values()
         free &= np.abs(details) > steps_of(mesh, _NEGLIGIBLE * max_error)
         growth.add(np.where(free, details, 0))
-        growth.coefficients += int(np.count_nonzero(free))
+        growth.count += int(np.count_nonzero(free))
         errors = _errors(growth, function, probes)
         if not (errors > bound).any():
             return growth.finish()
         chosen = mesh.around(errors > bound)
-        if growth.level == MOST_LEVELS or 16 * np.count_nonzero(chosen) > MOST_QUADS:
+        if growth.level == last or 16 * np.count_nonzero(chosen) > MOST_QUADS:
             raise InputError(
                 f"the function is still missed by {errors.max():.3g} near "
                 f"{mesh.crossings[errors.argmax()].tolist()} after {growth.level} levels; "
-                "it must be continuous, or max_error larger"
+                "it must be continuous, or levels or max_error larger"
             )
         growth.refine(chosen)
 
@@ -105,12 +146,4 @@ def _errors(growth: Growth, function: Function, probes: int) -> Floats:
 
 
 def _called(function: Function, x: Floats, y: Floats) -> Floats:
-    return _finite(function(x, y), x, y)
-
-
-def _finite(result: ArrayLike, x: Floats, y: Floats) -> Floats:
-    values = np.broadcast_to(np.asarray(result, np.float64), x.shape)
-    if not (finite := np.isfinite(values)).all():
-        at = finite.argmin()
-        raise InputError(f"the function or its gradient is {values[at]} at ({x[at]}, {y[at]})")
-    return values
+    return checked_values(function(x, y), x, y)

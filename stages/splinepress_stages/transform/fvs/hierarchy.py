@@ -81,7 +81,7 @@ def reconstruct(base: Quadrangulation, coefficients: Sequence[ArrayLike]) -> Spl
         busy = needed[0] | (own != 0)[mesh.unknowns].any(axis=1)
         needed.insert(0, np.asarray(busy.reshape(-1, 4).any(axis=1)))
     growth, quads = Growth(base), np.arange(len(base.quads))
-    growth.coefficients = given[0].size + sum(int(np.count_nonzero(own)) for own in given[1:])
+    growth.count = given[0].size + sum(int(np.count_nonzero(own)) for own in given[1:])
     for mesh, own, split in zip(meshes, details, needed, strict=True):
         part = np.zeros(growth.mesh.dimension)
         part[growth.mesh.unknowns] = own[mesh.unknowns[quads]]

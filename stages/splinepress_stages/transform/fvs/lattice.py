@@ -10,6 +10,7 @@ import numpy as np
 
 from splinepress_stages.geometry.arrays import Flags, Floats, Integers
 from splinepress_stages.jit import i64, inlined, kernel, lean_kernel
+from splinepress_stages.operators.extension import grown
 from splinepress_stages.operators.fvs_element import (
     NET,
     derivative_at,
@@ -53,13 +54,6 @@ def extend(lattice: Floats, valid: Flags, voids: Flags, changed: Flags) -> None:
     """Carry the valid points' planes on to some voids; renew the edges at those and at others."""
     _extend(lattice, valid, voids)
     _renew_edges(lattice, valid, voids | changed)
-
-
-def grown(marks: Flags) -> Flags:
-    """Mark also the eight neighbours of each marked point."""
-    padded = np.pad(marks, 1)
-    rows = padded[:-2] | padded[1:-1] | padded[2:]
-    return np.asarray(rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:])
 
 
 @cache

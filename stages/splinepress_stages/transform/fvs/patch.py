@@ -61,7 +61,7 @@ def unpack_spline(data: bytes, base: Quadrangulation) -> Spline:
             groups = _groups(mesh)[free]
             counts[free] = unpack_integers(cursor.block(), groups.size, groups)
             growth.add(counts * steps_of(mesh, step))
-            growth.coefficients += int(np.count_nonzero(counts))
+            growth.count += int(np.count_nonzero(counts))
             chosen = mesh.around(states >= _SPLIT)
             if not chosen.any():
                 cursor.finish()

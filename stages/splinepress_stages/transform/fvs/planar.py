@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from splinepress_stages.errors import FormatError, UsageError
+from splinepress_stages.errors import FormatError
 from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.geometry.grid import GridInfo, Record
 from splinepress_stages.geometry.mesh import Cells, Mesh
@@ -19,7 +19,7 @@ from splinepress_stages.transform.fvs.settings import FvsSettings
 from splinepress_stages.transform.fvs.spline import Growth, Spline
 from splinepress_stages.transform.protocol import Chunk, Decoder, Measurement, Plan
 from splinepress_stages.transform.scattered.decoder import footprint_of
-from splinepress_stages.transform.scattered.plan import check_resolvable
+from splinepress_stages.transform.smooth.settings import POINT_KEYS, check_resolvable
 from splinepress_stages.transform.surface import check_query
 
 _ROUNDING = 2.0**-10  # of the bound, left for evaluating the surface at the points
@@ -33,8 +33,8 @@ class PlanarHeader(Record):
 
 def plan_mesh(mesh: Mesh, settings: FvsSettings, runner: Runner) -> Plan:
     """Plan one chunk, of the base and its heights."""
-    if settings.is_paper or settings.refine.base or settings.refine.levels:
-        raise UsageError("a quad mesh is its own base, with no levels to refine or threshold")
+    keys = "refine.base", "refine.levels", "decompose.tile_size", "threshold.epsilon", *POINT_KEYS
+    settings.refuse("a quad mesh, which is its own base", *keys)
     base, heights = base_of(mesh)
     check_resolvable(settings.tolerance, float(np.abs(heights).max()))
     lost = mesh.contents()
@@ -48,7 +48,7 @@ def plan_mesh(mesh: Mesh, settings: FvsSettings, runner: Runner) -> Plan:
 
 
 def _encode(base: Quadrangulation, heights: Floats, bound: float, chunk: int) -> Chunk:
-    step = 2 * min(bound, 1e31) * (1 - _ROUNDING)
+    step = 2 * bound * (1 - _ROUNDING)
     steps = np.rint(heights / step).astype(np.int64)
     parts = [pack_base(base), fields.number(step) + pack_integers(np.diff(steps, prepend=0))]
     return Chunk(parts, [float(np.abs(steps * step - heights).max())], steps.size)

@@ -25,18 +25,19 @@ from splinepress_stages.transform.fvs.settings import FvsSettings
 from splinepress_stages.transform.fvs.spline import Spline
 from splinepress_stages.transform.protocol import Plan
 from splinepress_stages.transform.scattered.decoder import PointsDecoder
-from splinepress_stages.transform.scattered.plan import check_resolvable, check_spread, plan_points
+from splinepress_stages.transform.scattered.plan import check_spread, plan_points
+from splinepress_stages.transform.smooth.settings import check_resolvable
 
 
 def plan_cloud(points: Points, settings: FvsSettings, runner: Runner) -> Plan:
     """Fit a cloud tile by tile."""
-    check_resolvable(settings.tolerance, max(map(abs, points.info.heights)))
+    settings.refuse("scattered points", "decompose.tile_size")
     base = _read_base(settings.refine.base, points, runner) if settings.refine.base else None
     fitter = Fitter(
         settings.tolerance, settings.decompose.fairness, settings.refine.levels, settings.is_paper
     )
     fit = partial(_fit_patch, fitter, base)
-    return plan_points(points, settings.max_error, settings.decompose, fit, _unpack_patch, runner)
+    return plan_points(points, settings, fit, _unpack_patch, runner)
 
 
 def fit_points(

@@ -8,17 +8,19 @@ from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arrays import Array, Flags, Floats
 from splinepress_stages.geometry.grid import Grid
 from splinepress_stages.geometry.mesh import Mesh
+from splinepress_stages.operators.extension import grown
 from splinepress_stages.runner import Runner
 from splinepress_stages.store.container import Archive
 from splinepress_stages.transform.fvs import lattice
-from splinepress_stages.transform.fvs.lattice import BY_X, BY_Y, COLUMN_EDGE, ROW_EDGE, grown
+from splinepress_stages.transform.fvs.lattice import BY_X, BY_Y, COLUMN_EDGE, ROW_EDGE
 from splinepress_stages.transform.fvs.quads import quad_mesh
 from splinepress_stages.transform.fvs.raster_tile import Decoded, decode_tile, encode_tile
 from splinepress_stages.transform.fvs.settings import FvsSettings
-from splinepress_stages.transform.patches import by_tile, map_derivative, nearest
-from splinepress_stages.transform.protocol import Chunk, Plan
-from splinepress_stages.transform.surface import check_query
-from splinepress_stages.transform.tiles import TileCache, TiledDecoder, TiledHeader
+from splinepress_stages.transform.patches import by_tile, nearest
+from splinepress_stages.transform.protocol import Plan
+from splinepress_stages.transform.smooth.settings import POINT_KEYS
+from splinepress_stages.transform.smooth.tiles import Sampled, SplineDecoder, SplineEncoder
+from splinepress_stages.transform.tiles import TileCache, TiledHeader
 
 _WORKING_BYTES = 200  # for each sample of a tile
 _CACHE_BYTES = 128 << 20  # enough for the lattices that meet at a corner
@@ -28,55 +30,40 @@ _FAR_VOID, _NEAR_VOID, _VALID = range(3)
 
 def plan_raster(grid: Grid, settings: FvsSettings) -> Plan:
     """Plan a chunk for each band of each tile."""
-    if settings.refine.base:
-        raise UsageError("refine.base is for scattered points; a raster's base is its own squares")
+    settings.refuse("a raster", "refine.base", *POINT_KEYS)
     header = TiledHeader(grid=grid.info, tile_size=settings.decompose.tile_size)
     memory = header.tiles.largest * (grid.sample_bytes + _WORKING_BYTES)
-    return Plan(header, partial(_encode, grid, header, settings), header.chunks, memory)
+    encode = SplineEncoder(grid, header.tiles, partial(encode_tile, settings))
+    return Plan(header, encode, header.chunks, memory)
 
 
-def _encode(grid: Grid, header: TiledHeader, settings: FvsSettings, chunk: int) -> Chunk:
-    tile, band = divmod(chunk, len(grid.info.bands))
-    return encode_tile(
-        np.ascontiguousarray(grid.read(header.tiles[tile])[band]),
-        grid.info.bands[band],
-        settings.tolerance,
-        settings.refine.levels,
-        is_paper=settings.is_paper,
-    )
-
-
-class RasterDecoder(TiledDecoder):
+class RasterDecoder(SplineDecoder):
     """Reads an `fvs` file of a raster."""
 
     def __init__(self, archive: Archive) -> None:
         super().__init__(archive, archive.header(TiledHeader))
-        archive.expect(self.header.chunks, self.header.levels)
         self._lattices, self._borders = TileCache(_CACHE_BYTES), TileCache()
 
-    def decode_tile(self, tile: int, band: int, level: int) -> Array:
-        """Decode every 2**level-th sample of a tile."""
-        return self._decoded(tile, band).samples[:: 1 << level, :: 1 << level]
-
-    def evaluate(self, x: Floats, y: Floats | None, dx: int, dy: int) -> Floats:
-        """Return the first band's spline, or a derivative; NaN where the nearest sample is void."""
-        info, y = self.header.grid, check_query(y, dx, dy)
-        with np.errstate(all="ignore"):
-            values = map_derivative(info, x, y, dx, dy, self._at_indices) * info.bands[0].scale
-        return values if dx or dy else values + info.bands[0].offset
+    def sampled(self, tile: int, band: int) -> Sampled:
+        """Decode a band that has a spline."""
+        return self._decoded(tile, band).sampled
 
     def quadrangulation(self, level: int, runner: Runner) -> Mesh:
         """Return the largest squares that have no detail within them."""
         self.error_at(level)
+        if self.header.grid.bands[0].is_exact:
+            raise UsageError("its first band holds labels, which have no quads")
         squares = (self._squares(tile, level) for tile in range(len(self.header.tiles)))
         return quad_mesh(squares, self.evaluate, self.header.grid.crs)
 
     def _decoded(self, tile: int, band: int) -> Decoded:
-        info = self.header.grid
-        data = self.archive.parts(tile * len(info.bands) + band, 1)[0]
-        return decode_tile(data, self.header.tiles[tile].shape, info.dtype)
+        shape = self.header.tiles[tile].shape
+        return decode_tile(self.part(tile, band), shape, self.header.grid.dtype)
 
-    def _at_indices(self, columns: Floats, rows: Floats, dx: int, dy: int) -> Floats:
+    def at_indices(
+        self, band: int, columns: Floats, rows: Floats, across: int, down: int
+    ) -> Floats:
+        """Return the first band's spline, or a derivative; NaN where the nearest sample is void."""
         info, tiles, out = self.header.grid, self.header.tiles, np.empty(columns.size)
         firsts = (np.maximum(places, 0).astype(np.int64) for places in (columns, rows))
         for tile, own in by_tile(tiles, *firsts):
@@ -84,7 +71,7 @@ class RasterDecoder(TiledDecoder):
             left, top = tiles[tile].column or -1, tiles[tile].row or -1
             x, y = columns[own], rows[own]
             states = joined[nearest(y, info.height) - top, nearest(x, info.width) - left, _STATE]
-            values = lattice.evaluate(joined, x - left, y - top, dx, dy)
+            values = lattice.evaluate(joined, x - left, y - top, across, down)
             out[own] = np.where(states == _VALID, values, np.nan)
         return out
 
@@ -92,9 +79,6 @@ class RasterDecoder(TiledDecoder):
         """Return a tile's lattice and states, with a further point past each edge of the raster."""
         info, window, decoded = self.header.grid, self.header.tiles[tile], self._decoded(tile, 0)
         valid = decoded.valid
-        for index, band in enumerate(info.bands):
-            if band.hides:
-                valid = valid & (self._decoded(tile, index).samples != 0)
         margins = [
             (int(start == 0), int(start + side == whole))
             for start, side, whole in zip(window[1::-1], window.shape, info.shape, strict=True)

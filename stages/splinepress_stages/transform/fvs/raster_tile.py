@@ -7,6 +7,7 @@ import numpy as np
 
 from splinepress_stages.geometry.arrays import Array, Flags, Floats, Integers
 from splinepress_stages.geometry.grid import Band
+from splinepress_stages.geometry.windows import Window
 from splinepress_stages.store import fields
 from splinepress_stages.store.integers import pack_integers, unpack_integers
 from splinepress_stages.store.voids import pack_voids, unpack_voids
@@ -19,10 +20,10 @@ from splinepress_stages.transform.fvs.raster_levels import (
     by_values,
     hierarchical_coefficients,
 )
-from splinepress_stages.transform.measure import height_error
-from splinepress_stages.transform.protocol import Chunk
-from splinepress_stages.transform.scattered.plan import check_resolvable
-from splinepress_stages.transform.tiles import sample_bound, voids_of
+from splinepress_stages.transform.fvs.settings import FvsSettings
+from splinepress_stages.transform.smooth.settings import check_resolvable
+from splinepress_stages.transform.smooth.tiles import Sampled
+from splinepress_stages.transform.tiles import sample_bound
 
 _MOST_LEVELS = 13
 _PAPER_STEPS = 8  # in epsilon
@@ -36,25 +37,26 @@ class Decoded:
     lattice: Floats
     moved: list[Flags]  # the points with detail at each depth, finest first
     valid: Flags
-    samples: Array
+    sampled: Sampled
 
 
 def encode_tile(
-    samples: Array, band: Band, tolerance: float, levels: int | None, *, is_paper: bool
-) -> Chunk:
-    """Code samples within a bound or, by the paper's rule, with the tolerance as epsilon."""
-    valid = ~voids_of(samples, band)
+    settings: FvsSettings, samples: Array, voids: Flags, band: Band, window: Window
+) -> tuple[bytes, int, Sampled]:
+    """Code samples within a bound, or by the paper's rule."""
+    valid, tolerance, levels = ~voids, settings.tolerance, settings.refine.levels
     heights = np.where(valid, samples, 0).astype(np.float64)
-    largest, bound = float(np.abs(heights).max()), sample_bound(band, tolerance, samples)
-    is_paper = is_paper and bound > 0
-    reach = _reach(bound, largest, samples.dtype) if bound or not tolerance else 0.5
-    check_resolvable(reach, largest)
-    most = max(max(samples.shape) - 2, 0).bit_length()
+    largest = float(np.abs(heights).max())
+    check_resolvable(tolerance, 2 * (largest * abs(band.scale) + abs(band.offset)))
+    bound = min(sample_bound(band, tolerance, samples[valid]), 1e31)
+    is_paper = settings.is_paper and bound > 0
+    reach = _reach(bound, largest, samples.dtype) if bound else 0.5
+    most = max(max(window.shape) - 2, 0).bit_length()
     ladder = Ladder(
         valid,
         most if levels is None else min(levels, most),
         float(heights.flat[valid.argmax()]),
-        min(bound, 1e300) / _PAPER_STEPS if is_paper else 2 * reach * (1 - _ROUNDING),
+        bound / _PAPER_STEPS if is_paper else 2 * reach * (1 - _ROUNDING),
     )
     streams: list[bytes] = []
     kept: list[int] = []
@@ -79,14 +81,16 @@ def encode_tile(
         lattice, _ = by_coefficients(ladder, coefficient_steps)
     else:
         lattice, _ = by_values(ladder, value_steps)
-    decoded = _samples(lattice, samples.shape, samples.dtype.name)
+    decoded = _sampled(lattice, valid, samples.dtype.name)
     # With no bound to meet, the correction only keeps heights off the nodata value.
-    correction = correct(samples, decoded, valid, math.inf if is_paper else bound, band.nodata)
+    correction = correct(
+        samples, decoded.samples, valid, math.inf if is_paper else bound, band.nodata
+    )
     head = fields.count(is_paper) + fields.count(ladder.levels)
     head += fields.number(ladder.offset) + fields.number(ladder.step)
-    head += fields.block(pack_voids(samples, ~valid)) + fields.block(correction)
-    error = height_error(band, samples[valid], decoded[valid])
-    return Chunk([head + b"".join(streams)], [error], sum(kept))
+    head += fields.block(pack_voids(samples, voids)) + fields.block(correction)
+    decoded.samples[voids] = samples[voids]
+    return head + b"".join(streams), sum(kept), decoded
 
 
 def decode_tile(data: bytes, shape: tuple[int, int], dtype: str) -> Decoded:
@@ -109,15 +113,14 @@ def decode_tile(data: bytes, shape: tuple[int, int], dtype: str) -> Decoded:
         else:
             lattice, moved = by_values(ladder, value_steps)
     cursor.finish()
-    samples = _samples(lattice, shape, dtype)
-    apply_correction(correction, samples, ladder.valid)
-    samples[voids] = fill
-    return Decoded(lattice, moved, ladder.valid, samples)
+    sampled = _sampled(lattice, ladder.valid, dtype)
+    apply_correction(correction, sampled.samples, ladder.valid)
+    sampled.samples[voids] = fill
+    return Decoded(lattice, moved, ladder.valid, sampled)
 
 
 def _reach(bound: float, largest: float, dtype: np.dtype[np.generic]) -> float:
     """Return how far the surface may be from a sample, to be within the bound when rounded too."""
-    bound = min(bound, 1e31)
     if dtype.kind != "f":
         return min(bound, math.floor(bound) + 0.5)
     # The original is a value of the type, so rounding at most doubles an error.
@@ -130,5 +133,6 @@ def _phases(shape: tuple[int, ...]) -> Array:
     return np.asarray(np.where(planes < 3, 4 * planes + 2 * (rows % 2) + columns % 2, 12), np.int8)
 
 
-def _samples(lattice: Floats, shape: tuple[int, ...], dtype: str) -> Array:
-    return to_samples(lattice[: shape[0], : shape[1], VALUE], dtype)
+def _sampled(lattice: Floats, valid: Flags, dtype: str) -> Sampled:
+    spline = np.where(valid, lattice[: valid.shape[0], : valid.shape[1], VALUE], np.nan)
+    return Sampled(spline, to_samples(spline, dtype))

@@ -1,12 +1,11 @@
 """What a user can set for `fvs`."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from splinepress_stages.settings import InputPath, Section
-from splinepress_stages.threshold.rules import PaperThreshold, RuledSettings
-from splinepress_stages.transform.scattered.plan import PointTiles
+from splinepress_stages.transform.smooth.settings import PointTiles, SmoothSettings
 from splinepress_stages.transform.tiles import TileSize
 
 
@@ -26,26 +25,8 @@ class FvsDecompose(PointTiles):
     """For a raster, the samples along a tile's side."""
 
 
-class FvsThreshold(PaperThreshold):
-    """The `threshold` section of `fvs`."""
-
-    rule: Literal["max_error", "paper"] = "max_error"
-    """`paper` drops the coefficients below `epsilon`, and measures the error."""
-
-
-class FvsSettings(RuledSettings):
+class FvsSettings(SmoothSettings):
     """Settings of `fvs`."""
 
     refine: FvsRefine = FvsRefine()
     decompose: FvsDecompose = FvsDecompose()
-    threshold: FvsThreshold = FvsThreshold()
-
-    @property
-    def is_paper(self) -> bool:
-        """Whether the paper's rule applies."""
-        return self.threshold.rule == "paper"
-
-    @property
-    def tolerance(self) -> float:
-        """The bound, or the paper's epsilon."""
-        return self.threshold.epsilon or self.max_error or 0.0

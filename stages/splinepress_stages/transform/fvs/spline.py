@@ -29,7 +29,7 @@ class Spline:
     """A C1 cubic spline on a tree of quads over a base."""
 
     base: Quadrangulation
-    coefficients: int  # how many describe it
+    count: int  # of its coefficients that are kept
     _locator: Locator
     _chosen: Sequence[Flags]  # the quads of each level that are split
     _links: Integers  # each quad's first child, or -1 - the number of its net
@@ -65,7 +65,7 @@ class Growth:
         self.base = self.mesh = base
         self.locator = Locator(base)
         self.nets: Floats = np.zeros((len(base.quads), NET))
-        self.coefficients = 0
+        self.count = 0
         self._chosen: list[Flags] = []
         self._leaves: list[Floats] = []
 
@@ -95,7 +95,7 @@ class Growth:
         split = np.concatenate(chosen)
         links = np.where(split, len(self.base.quads) + 4 * np.cumsum(split) - 4, -np.cumsum(~split))
         nets = np.concatenate([*self._leaves, self.nets])
-        return Spline(self.base, self.coefficients, self.locator, chosen, links, nets)
+        return Spline(self.base, self.count, self.locator, chosen, links, nets)
 
 
 @lean_kernel

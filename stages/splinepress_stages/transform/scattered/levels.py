@@ -18,18 +18,16 @@ _SETTLED = 1e-5  # of the first squared residual of the normal equations
 
 
 def judge(
-    starts: Integers, residuals: Floats, spikes: Flags, bound: float, heights: Floats | None = None
+    starts: Integers, residuals: Floats, spikes: Flags, bound: float, heights: Floats
 ) -> tuple[Flags, Flags]:
     """Mark the cells that miss a point, and those of them with points enough to go finer.
 
     Also updates `spikes`: points far from all others of their cell, which the fit passes over.
     While a cell is crowded they count as missed, since a finer one may show them to be a feature.
-    With `heights`, a spike must stand out from its cell's relief too, which spares the points at
+    A spike must stand out from the relief of its cell's `heights` too, which spares the points at
     the edge of the data that a coarse level has merely not reached.
     """
-    return _judge(
-        starts, residuals, spikes, float(bound), residuals if heights is None else heights
-    )
+    return _judge(starts, residuals, spikes, float(bound), heights)
 
 
 @kernel

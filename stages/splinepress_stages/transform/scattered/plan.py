@@ -12,12 +12,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from splinepress_stages.errors import InputError, UsageError
+from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.geometry.grid import Bounds, Record
 from splinepress_stages.geometry.points import Points, PointsInfo
 from splinepress_stages.runner import Runner
-from splinepress_stages.settings import Positive, Section
 from splinepress_stages.transform.protocol import Chunk, Plan
 from splinepress_stages.transform.scattered import advice
 from splinepress_stages.transform.scattered.coverage import Coverage
@@ -31,23 +30,15 @@ from splinepress_stages.transform.scattered.tiling import (
     choose_cuts,
     grow_tiles,
 )
+from splinepress_stages.transform.smooth.settings import SmoothSettings, check_resolvable
 
 Fit = Callable[[Floats, Bounds], tuple[bytes, int]]  # gives a patch and its count of coefficients
 Unpack = Callable[[bytes, Bounds], Patch]
 
 _SPACINGS_TO_NODATA = 10
-_WORKING_BYTES = 800  # for each point of a tile, at a tolerance near the noise
-
-
-class PointTiles(Section):
-    """The keys of `decompose` for scattered points."""
-
-    tile_points: Annotated[int, Field(ge=1000, le=16_000_000, strict=True)] = 500_000
-    """Points in a tile, at most. Smaller tiles need less memory."""
-    nodata_distance: Positive | None = None
-    """Places further than this from any point have no height. By default, ten mean spacings."""
-    fairness: Annotated[Positive, Field(ge=1e-3, le=1e3)] = 1.0
-    """How much calm counts against closeness to the points, within the bound."""
+# For each point of a tile: at a tolerance above its noise, and the more that one far below adds.
+_WORKING_BYTES, _NOISE_BYTES = 800, 1400
+_PROBES, _FEWEST_PROBES = 4000, 200  # of the noise: in a cloud, and in a tile
 
 
 class PointsHeader(Record):
@@ -65,43 +56,38 @@ def mean_spacing(bounds: Bounds, count: int) -> float:
 
 
 def plan_points(
-    points: Points,
-    max_error: float | None,
-    decompose: PointTiles,
-    fit: Fit,
-    unpack: Unpack,
-    runner: Runner,
+    points: Points, settings: SmoothSettings, fit: Fit, unpack: Unpack, runner: Runner
 ) -> Plan:
     """Bin the points on disk, fit each tile, and find the points that the joined surface misses."""
-    info = points.info
+    info, decompose, bound = points.info, settings.decompose, settings.bound()
     check_spread(points)
-    if max_error is not None:
-        check_resolvable(max_error, max(map(abs, info.heights)))
+    check_resolvable(settings.tolerance, max(map(abs, info.heights)))
     distance = decompose.nodata_distance
     distance = distance or _SPACINGS_TO_NODATA * mean_spacing(info.bounds, info.count)
     cuts = choose_cuts(points, decompose.tile_points)
-    work = _Work(runner.scratch(), *grow_tiles(info.bounds, cuts), max_error, fit, unpack)
+    work = _Work(runner.scratch(), *grow_tiles(info.bounds, cuts), bound, fit, unpack)
     bin_points(points, work.root, work.folder)
-    tiles, memory = range(len(cuts) + 1), _WORKING_BYTES * min(info.count, decompose.tile_points)
+    tiles = range(len(cuts) + 1)
+    surveys = list(runner.map(work.survey_tile, tiles, label="survey"))
+    memory = max(_memory(count, scatter, settings.tolerance) for count, scatter in surveys)
     kept = list(runner.map(work.fit_tile, tiles, label="fit", memory=memory))
     checked = list(runner.map(work.check_tile, tiles, label="check", memory=memory))
     exceptions = sum(count for _, count in checked)
-    if max_error is not None:
-        advice.check_exceptions(points, exceptions, max_error)
+    if bound and settings.max_error:
+        # In terms of the user's max_error, of which a mesh of the surface may need a share.
+        scatter = np.concatenate([own for _, own in surveys]) * (settings.max_error / bound)
+        advice.check_exceptions(info, scatter, exceptions, settings.max_error)
         if sum(kept) + 10 * exceptions > info.count / 2:
-            advice.note_noise(points, exceptions, max_error, runner)
+            advice.note_noise(info, scatter, exceptions, settings.max_error, runner)
     coverage = Coverage.around(points, distance, runner).pack()
     header = PointsHeader(points=info, nodata_distance=distance, cuts=cuts)
     return Plan(header, _Chunks(work.folder, coverage, kept, checked), len(tiles) + 1)
 
 
-def check_resolvable(max_error: float, largest: float) -> None:
-    """Refuse a bound that the rounding of a spline through heights this large would break."""
-    if max_error < (least := max(largest * 2**-36, 1e-100)):
-        raise UsageError(
-            f"a smooth surface cannot meet max_error {max_error:g}; it must be at least "
-            f"{1.1 * least:.2g} for these heights"
-        )
+def _memory(count: int, scatter: Floats, tolerance: float) -> int:
+    """Estimate the bytes that fitting a tile needs, from the share of its points that are noise."""
+    noisy = min(2 * float(np.mean(scatter > tolerance)), 1)
+    return int(count * (_WORKING_BYTES + noisy * _NOISE_BYTES))
 
 
 def check_spread(points: Points) -> None:
@@ -135,6 +121,10 @@ class _Work:
     max_error: float | None
     fit: Fit
     unpack: Unpack
+
+    def survey_tile(self, number: int) -> tuple[int, Floats]:
+        xyz = binned_points(self.folder, number)
+        return len(xyz), advice.scatter_of(xyz, max(_PROBES // len(self.leaves), _FEWEST_PROBES))
 
     def fit_tile(self, number: int) -> int:
         data, kept = self.fit(binned_points(self.folder, number), self.leaves[number].bounds)

@@ -1,0 +1,1 @@
+"""What the methods share that store one smooth surface: settings, raster tiles and functions."""
