@@ -83,16 +83,16 @@ def decimated_draco(original, bound):
     return fewest_bits(Surface(layer.values, layer.triangles), original, bound)[1]
 
 
-def sharp_edges(mesh, degrees):
+def sharp_edges(mesh):
     edges = Triangulation.of(surface_triangles(mesh))
     normals = normalised(face_normals(mesh.points, edges.triangles))[edges.wings.T // 3]
-    return edges.edges[np.sum(normals[0] * normals[1], axis=1) < np.cos(np.radians(degrees))]
+    return edges.edges[np.sum(normals[0] * normals[1], axis=1) < np.cos(np.radians(35))]
 
 
-def crease_gaps(mesh, decoded, degrees):
-    """Return how far each edge bent by over 35 degrees is from decoded ones bent by `degrees`."""
-    ours = Surface(decoded.points, sharp_edges(decoded, degrees)[:, [0, 1, 1]])
-    return ours.closest(mesh.points[sharp_edges(mesh, 35)].mean(axis=1)).distances
+def crease_gaps(mesh, decoded):
+    """Return how far each edge bent by over 35 degrees is from decoded ones that are too."""
+    ours = Surface(decoded.points, sharp_edges(decoded)[:, [0, 1, 1]])
+    return ours.closest(mesh.points[sharp_edges(mesh)].mean(axis=1)).distances
 
 
 def check(name, mesh, bound, blob):
@@ -132,18 +132,12 @@ def bounds(rows):
             blob = encode(mesh, bound := bound_for(mesh, LOOSE))
             rows.append(check(path.name, mesh, bound, blob))
             if path.stem == "fandisk":
-                gaps, strict = (crease_gaps(mesh, decode(blob), bend) / bound for bend in (25, 35))
+                gaps = crease_gaps(mesh, decode(blob)) / bound
     header = ["mesh", "bytes", "stored as", "distance / bound", "closed", "closed after"]
     table("Meshes: the bound, at 0.2% of the diagonal", header, rows)
     target("largest distance over its bound", max(row[3] for row in rows), at_most=1)
     target("closed meshes that opened", sum(row[4] and not row[5] for row in rows), at_most=0)
-    # A crease that fades out passes any one angle somewhere, and a little sooner once decoded.
-    target(
-        "fandisk: creases over 35 degrees from decoded ones over 25, in bounds",
-        gaps.max(),
-        at_most=1,
-    )
-    print(f"- of its {len(strict)} crease edges, {sum(strict <= 1)} are near one still over 35")
+    target("fandisk: farthest crease from a decoded one, in bounds", gaps.max(), at_most=1)
 
 
 def speed(bits):

@@ -54,3 +54,18 @@ def test_no_sample_exceeds_the_bound(seed):
     a, b = torus(11 + seed, 7, seed), torus(13, 9 + seed, seed)
     sampled = sampled_distance(Mesh.of_triangles(*a), Mesh.of_triangles(*b))
     assert sampled <= surface_distance(Surface(*a), Surface(*b)) <= 1.1 * sampled
+
+
+@pytest.mark.parametrize(
+    ("points", "triangles", "queries", "message"),
+    [
+        (np.eye(3)[:, :2], [[0, 1, 2]], np.eye(3), "shape"),
+        (np.eye(3), [[0, 1, 2]], np.eye(2), "shape"),
+        (np.eye(3), [[0, 1, -1]], np.eye(3), "0 to 2"),
+        (np.eye(3), [[0, 1, 3]], np.eye(3), "0 to 2"),
+        (np.eye(3), [[0, 1, 2, 0]], np.eye(3), "shape"),
+    ],
+)
+def test_what_is_no_surface_in_space_is_refused(points, triangles, queries, message):
+    with pytest.raises(ValueError, match=message):
+        Surface(points, triangles).closest(queries)

@@ -129,6 +129,14 @@ def test_a_model_with_heights_is_bounded_vertically_unless_told_otherwise():
     assert "decompose.fields: [z]" in Packed((points, triangles), 0.01).notes[0]
 
 
+def test_what_is_bounded_by_default_is_noted_where_it_may_surprise():
+    points, triangles = planar(50)
+    model = Mesh.of_triangles(points, triangles, depth=points[:, 0], friction=points[:, 1])
+    assert "each of depth, friction" in Packed(model, 0.01).notes[0]
+    bare = Mesh(points, (*model.cells, Cells("line", triangles[:3, :2])))
+    assert "stored exactly" in Packed(bare, 0.01).notes[0]
+
+
 def test_refusals_name_their_cause():
     with pytest.raises(InputError, match="no faces"):
         Packed(Mesh(np.eye(3), (Cells("line", np.array([[0, 1]])),)), 0.1)

@@ -121,3 +121,8 @@ def test_partial_refinement_is_invertible_and_leaves_no_crack(seed):
 def test_what_is_no_triangulation_is_refused(triangles, message):
     with pytest.raises(ValueError, match=message):
         Hierarchy(triangles, 1)
+
+
+def test_too_many_levels_are_refused_at_once():
+    with pytest.raises(ValueError, match="limit"):
+        Hierarchy([[0, 1, 2]], 13)

@@ -7,7 +7,8 @@ import trimesh
 from splinepress.prewavelet import Surface, Triangulation
 from splinepress_stages.geometry.mesh import Mesh
 from splinepress_stages.geometry.mesh_topology import topology
-from splinepress_stages.refine.decimate import creases
+from splinepress_stages.ingest.mesh import read_mesh
+from splinepress_stages.refine.creases import creases
 from triangulations import Packed, planar, sampled_distance, torus
 
 POINTS, TRIANGLES = torus(61, 31, seed=0)
@@ -119,6 +120,20 @@ def test_a_box_keeps_its_edges():
     assert np.sqrt(mesh.squared_lengths(packed.mesh.points)[sharp]).sum() == pytest.approx(12, 0.01)
 
 
+@pytest.mark.parametrize("share", [0.002, 0.005])
+def test_a_crease_that_fades_out_stays_sharp_to_its_end(shared, share):
+    original = read_mesh(shared / "meshes" / "fandisk.off")
+    bound = share * float(np.linalg.norm(np.ptp(original.points, axis=0)))
+    packed = Packed(original, bound)
+    theirs, ours = (trimesh.Trimesh(m.points, m.cells[0].points) for m in (original, packed.mesh))
+    wanted, found = (
+        m.face_adjacency_edges[m.face_adjacency_angles > np.radians(35)] for m in (theirs, ours)
+    )
+    lines = Surface(ours.vertices, found[:, [0, 1, 1]])
+    assert lines.closest(theirs.vertices[wanted].mean(axis=1)).distances.max() <= bound
+    assert packed.measure().error <= bound
+
+
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e9, 0), (1, 5.4e6)])
 def test_units_and_origin_do_not_matter(scale, offset):
     points, triangles = torus(41, 21, seed=1)
@@ -144,5 +159,5 @@ def test_the_bound_holds_on_rough_and_tangled_meshes(seed):
 def test_a_coarse_mesh_keeps_its_connectivity():
     points, triangles = torus(15, 7, seed=0)
     packed = Packed((points, triangles), 1e-4)
-    assert (packed.way, len(packed.triangles)) == ("own connectivity", len(triangles))
+    assert (packed.way, len(packed.triangles)) == ("own connectivity, reordered", len(triangles))
     assert_within(packed, 1e-4)

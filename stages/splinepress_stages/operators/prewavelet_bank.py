@@ -11,6 +11,7 @@ from splinepress_stages.geometry.arrays import Flags, Floats, Integers
 from splinepress_stages.jit import lean_kernel
 from splinepress_stages.operators.prewavelets import Entries, manifold_fans, prewavelet_entries
 from splinepress_stages.refine.triangulation import Triangulation
+from splinepress_stages.store.connectivity import MOST_TRIANGLES
 
 _RESIDUAL = 1e-12
 _MOST_ITERATIONS = 500
@@ -106,6 +107,8 @@ class Hierarchy:
         if levels < 0:
             raise ValueError(f"levels must not be negative, got {levels}")
         self.meshes = [base if isinstance(base, Triangulation) else Triangulation.of(base)]
+        if max(len(self.meshes[0].triangles), 1) * 4 ** min(levels, 32) > MOST_TRIANGLES:
+            raise ValueError(f"{levels} levels would pass the limit of {MOST_TRIANGLES} triangles")
         self._steps: list[Step] = []
         for _ in range(levels):
             self._steps.append(Step.uniform(self.meshes[-1]))

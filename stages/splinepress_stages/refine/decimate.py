@@ -6,17 +6,11 @@ made only if the original's vertices stay near the result.
 
 import numpy as np
 
-from splinepress_stages.geometry.arrays import Flags, Floats, Integers
+from splinepress_stages.geometry.arrays import Floats, Integers
 from splinepress_stages.refine.collapse import Patient, collapse_edges
-from splinepress_stages.refine.triangulation import (
-    Triangulation,
-    components,
-    face_normals,
-    normalised,
-)
+from splinepress_stages.refine.creases import creases
+from splinepress_stages.refine.triangulation import Triangulation, face_normals, normalised
 
-_CREASE_COSINE = np.cos(np.radians(35))
-_SHORTEST_CREASE = 12  # in tolerances, and in edges: a shorter one is taken for roughness
 _FEATURE_WEIGHT = 4.0
 _PASS_SHARE = 6  # a pass removes at most one vertex in so many, so that the cheapest go first
 _STALLED = 300  # one that removes fewer than one in so many is the last
@@ -50,24 +44,6 @@ def decimate(
         if np.count_nonzero(done) <= len(points) // _STALLED:
             return points * scale + centre, triangles
         mesh = Triangulation.of(triangles, len(points))
-
-
-def creases(points: Floats, mesh: Triangulation, tolerance: float) -> Flags:
-    """Mark the sharp edges that form long lines, or are long themselves."""
-    normals = normalised(face_normals(points, mesh.triangles))
-    cosines = np.einsum("ij,ij->i", *normals[mesh.wings.T // 3])
-    # Neighbours that are wound against each other begin their common side at the same vertex.
-    starts = mesh.triangles.ravel()[mesh.wings]
-    cosines = np.where(starts[:, 0] == starts[:, 1], -cosines, cosines)
-    sharp = np.flatnonzero((cosines < _CREASE_COSINE) & (mesh.sharing == 2))
-    lines = components(mesh.edges[sharp], mesh.vertices)[mesh.edges[sharp, 0]]
-    ends = np.bincount(mesh.edges[sharp].ravel(), minlength=mesh.vertices) == 1
-    lengths = np.bincount(lines, np.sqrt(mesh.squared_lengths(points)[sharp]))
-    # Roughness frays into many loose ends, where a designed edge has two at most.
-    loose = np.bincount(lines, ends[mesh.edges[sharp]].sum(axis=1))
-    flags = np.zeros(len(mesh.edges), bool)
-    flags[sharp] = (lengths > _SHORTEST_CREASE * tolerance * np.maximum(loose / 2, 1))[lines]
-    return flags
 
 
 def _quadrics(

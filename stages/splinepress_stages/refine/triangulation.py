@@ -35,16 +35,8 @@ class Triangulation:
         >>> Triangulation.of([[0, 1, 2]]).refined().triangles.tolist()
         [[0, 3, 4], [1, 5, 3], [2, 4, 5], [3, 5, 4]]
         """
-        array = np.asarray(triangles)
-        if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iu":
-            raise ValueError(
-                f"triangles must be integers of shape (n, 3), got {array.dtype} {array.shape}"
-            )
-        array = np.require(array, np.int64, ["C", "W"])
-        low, high = int(array.min(initial=0)), int(array.max(initial=-1))
-        vertices = high + 1 if vertices is None else vertices
-        if low < 0 or high >= vertices:
-            raise ValueError(f"vertices must be 0 to {vertices - 1}, got {low} to {high}")
+        array = checked_triangles(triangles, vertices)
+        vertices = int(array.max(initial=-1)) + 1 if vertices is None else vertices
         following = array[:, [1, 2, 0]]
         keys = np.minimum(array, following) * vertices + np.maximum(array, following)
         keys, sides = np.unique(keys.ravel(), return_inverse=True)
@@ -122,6 +114,21 @@ class Triangulation:
         x, y, z = (points[self.edges[:, 0]] - points[self.edges[:, 1]]).T
         lengths: Floats = x * x + y * y + z * z
         return lengths
+
+
+def checked_triangles(triangles: ArrayLike, vertices: int | None) -> Integers:
+    """Return (n, 3) vertex numbers as kernels need them, or refuse them."""
+    array = np.asarray(triangles)
+    if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iu":
+        raise ValueError(
+            f"triangles must be integers of shape (n, 3), got {array.dtype} {array.shape}"
+        )
+    array = np.require(array, np.int64, ["C", "W"])
+    low, high = int(array.min(initial=0)), int(array.max(initial=-1))
+    last = high if vertices is None else vertices - 1
+    if low < 0 or high > last:
+        raise ValueError(f"vertices must be 0 to {last}, got {low} to {high}")
+    return array
 
 
 def components(links: Integers, vertices: int) -> Integers:

@@ -61,7 +61,7 @@ def to_integers(array: Array) -> tuple[int, Integers]:
                     return places, whole
         narrow = rows.astype(np.float32)
     code, rows = (_SINGLE_BITS, narrow) if (narrow == rows).all() else (_OWN_BITS, rows)
-    return code, _ordered(rows.view(f"i{rows.itemsize}")).astype(np.int64)
+    return code, mirrored(rows.view(f"i{rows.itemsize}")).astype(np.int64)
 
 
 def from_integers(code: int, whole: Integers, dtype: str) -> Array:
@@ -75,7 +75,7 @@ def from_integers(code: int, whole: Integers, dtype: str) -> Array:
         if code <= _MOST_DECIMALS:
             return (whole / float(10**code)).astype(kind)
         size = 4 if code == _SINGLE_BITS else kind.itemsize
-        return _ordered(whole.astype(f"i{size}")).view(f"f{size}").astype(kind)
+        return mirrored(whole.astype(f"i{size}")).view(f"f{size}").astype(kind)
 
 
 def pack_array(array: Array, parents: Integers | None = None) -> bytes:
@@ -95,7 +95,7 @@ def unpack_array(
     return from_integers(code, whole, dtype).reshape(shape)
 
 
-def _ordered(bits: Array) -> Array:
+def mirrored(bits: Array) -> Array:
     """Flip the magnitudes of negative floats, so that near values have near bits; or back."""
     return np.where(bits < 0, bits ^ np.iinfo(bits.dtype).max, bits)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from splinepress_stages.geometry.arrays import Floats, Integers
 from splinepress_stages.jit import i64, inlined, lean_kernel
+from splinepress_stages.refine.triangulation import checked_triangles
 from splinepress_stages.refine.vectors import Vector, on_triangle, put, row
 
 DEEPEST_TREE = 64
@@ -34,8 +35,8 @@ class Surface:
     """Triangles in space, of any shape and connectivity, that can be asked for closest points."""
 
     def __init__(self, points: Floats, triangles: Integers) -> None:
-        self.points = np.require(points, np.float64, ["C", "W"])
-        self.triangles = np.require(triangles, np.int64, ["C", "W"])
+        self.points = _checked(points)
+        self.triangles = checked_triangles(triangles, len(self.points))
         if not self.triangles.size or not np.isfinite(self.points).all():
             raise ValueError("a surface needs at least one triangle, and finite points")
 
@@ -79,7 +80,7 @@ class Surface:
         count = len(queries)
         found = Closest(np.empty(count, np.int64), np.empty((count, 3)), np.empty(count))
         stack = np.empty(DEEPEST_TREE, np.int64)
-        _closest(self.tree, np.require(queries, np.float64, ["C", "W"]), stack, *found)
+        _closest(self.tree, _checked(queries), stack, *found)
         return found
 
     def at(self, found: Closest, values: Floats | None = None) -> Floats:
@@ -87,6 +88,13 @@ class Surface:
         corners = (self.points if values is None else values)[self.triangles[found.faces]]
         result: Floats = np.einsum("ij,ijk->ik", found.weights, corners)
         return result
+
+
+def _checked(points: Floats) -> Floats:
+    array: Floats = np.require(points, np.float64, ["C", "W"])
+    if array.ndim != 2 or array.shape[1] != 3:
+        raise ValueError(f"points must have the shape (n, 3), got {array.shape}")
+    return array
 
 
 @inlined

@@ -11,11 +11,8 @@ from splinepress_stages.errors import OutputError
 from splinepress_stages.export.mesh.formats import format_of
 from splinepress_stages.export.mesh.options import MeshOutput
 from splinepress_stages.geometry.arrays import Floats, Singles
+from splinepress_stages.geometry.origin import local_origin
 
-# Nearer to zero than this, a model is taken to be where its maker put it, and not on a map,
-MAP_DISTANCE = 1e4
-# unless it is this many times further off than it is wide.
-REMOTENESS = 1e3
 _EXACT_POWERS = 22  # float64 holds the powers of ten up to this one
 
 
@@ -72,19 +69,6 @@ def plan_rounding(path: Path, options: MeshOutput, low: ArrayLike, high: ArrayLi
     return Rounding(
         nothing, 0.5 / 10.0 ** np.array(decimals) + 4 * np.spacing(sizes), False, decimals
     )
-
-
-def local_origin(low: Floats, high: Floats) -> Floats:
-    """Return a round point near the middle of a box, with 0 on each axis that needs no shift.
-
-    >>> local_origin(np.array([564_000, 5_400_100, 250]), np.array([565_000, 5_401_100, 330]))
-    array([ 564500., 5400600.,       0.])
-    """
-    middle, width = (low + high) / 2, float((high - low).max())
-    is_far = np.abs(middle) > min(MAP_DISTANCE, REMOTENESS * width)
-    decimals = 1 - math.floor(math.log10(width)) if width else 0
-    rounded = [round(float(value), min(decimals, 8)) for value in middle]
-    return np.where(is_far & ((low > 0) | (high < 0)), rounded, 0.0)
 
 
 def _decimals(size: float) -> int:

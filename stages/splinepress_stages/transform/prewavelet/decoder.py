@@ -88,7 +88,9 @@ class PrewaveletDecoder(Decoder):
         tags = (self.archive.parts(chunk, 1)[0][:1] for chunk in range(chunks))
         remeshed = sum(tag == bytes([REMESHED]) for tag in tags)
         mixed = f"{remeshed} of {chunks} pieces remeshed, the rest with own connectivity"
-        return {"stored_as": {0: "own connectivity", chunks: "remeshed"}.get(remeshed, mixed)}
+        return {
+            "stored_as": {0: "own connectivity, reordered", chunks: "remeshed"}.get(remeshed, mixed)
+        }
 
 
 def _decode_chunk(archive: Archive, header: MeshHeader, level: int, chunk: int) -> Mesh:

@@ -33,8 +33,8 @@ class Decompose(Section):
     fields: tuple[str, ...] | None = None
     """Bound these at each vertex (`z`, or names of point data), and keep all else exactly.
 
-    By default that is done for a flat mesh, and for heights that come with real-valued point data
-    or lines; `[]` takes any mesh as a surface in space.
+    By default that is done for heights, or a flat mesh, with real-valued point data or lines;
+    `[]` takes any mesh as a surface in space.
     """
 
 

@@ -12,6 +12,7 @@ from splinepress_stages.geometry.arrays import Array, Floats, Integers
 from splinepress_stages.geometry.mesh import Mesh
 from splinepress_stages.geometry.mesh_surface import surface_triangles
 from splinepress_stages.geometry.mesh_weld import compact
+from splinepress_stages.geometry.origin import local_origin
 from splinepress_stages.refine.subdivision import Subdivision, recognise
 from splinepress_stages.refine.triangulation import face_normals
 from splinepress_stages.runner import Runner
@@ -53,11 +54,18 @@ def plan(mesh: Mesh, settings: PrewaveletSettings, runner: Runner) -> Plan:
     names = _bounded_fields(mesh, triangles, settings.decompose.fields)
     is_forced = settings.refine.keep_connectivity
     found = recognise(triangles, mesh.points, 0 if is_forced else most)
+    if names is not None and settings.decompose.fields is None and len(names) != 1:
+        runner.note(
+            f"max_error bounds each of {', '.join(names)}; decompose.fields names fewer"
+            if names
+            else "it is flat and has no field to bound, so it is stored exactly; "
+            "decompose.fields: [] lets its points move"
+        )
     if names is not None or not _can_round(mesh.points, bound):
         return _plan_fields(mesh, triangles, found, names or (), bound)
     used = compact(mesh.points, triangles)[0]
-    # Left over: the margin of measuring again, and what a float32 output may move a vertex.
-    limit = bound / (1 + MARGIN) ** 2 - min(2.0**-23 * float(np.abs(used).max()), bound / 50)
+    # Measuring has a margin, both here and when the file is verified.
+    limit = bound / (1 + MARGIN) ** 2 - _room_for_float32(mesh.points, bound, slice(3))
     is_plain = all(cells.type == "triangle" and not cells.data for cells in mesh.cells)
     is_tight = bound < _FINEST_REMESHING * math.hypot(*np.ptp(used, axis=0))
     has_volume = any(cells.dimension == 3 for cells in mesh.cells)
@@ -72,7 +80,12 @@ def plan(mesh: Mesh, settings: PrewaveletSettings, runner: Runner) -> Plan:
         data = tuple(Column.of(name, array) for name, array in mesh.data.items())
         header = MeshHeader(way="subdivision", data=data, frame=mesh.frame)
         return _plan_whole(mesh, header, triangles, found, limit)
-    if settings.decompose.fields is None and _is_height_field(mesh.points, triangles):
+    is_flat = np.ptp(used[:, 2]) == 0
+    if (
+        settings.decompose.fields is None
+        and not is_flat
+        and _is_height_field(mesh.points, triangles)
+    ):
         runner.note(
             "the bound is on the distance in space; decompose.fields: [z] makes it vertical"
         )
@@ -115,7 +128,8 @@ def _plan_fields(
     header = _kept_header(mesh, "z" if has_heights else "", tuple(arrays))
     if not arrays or not _has_true_midpoints(mesh.points[:, : 3 - has_heights], found):
         found = Subdivision.none(triangles)
-    return _plan_whole(mesh, header, triangles, found, bound * (1 - 2.0**-10) - spacing)
+    room = _room_for_float32(mesh.points, bound, slice(2, 3)) if has_heights else 0.0
+    return _plan_whole(mesh, header, triangles, found, bound * (1 - 2.0**-10) - spacing - room)
 
 
 def _plan_whole(
@@ -161,10 +175,11 @@ def _bounded_fields(
         real = tuple(
             name for name, a in mesh.data.items() if a.dtype.kind == "f" and name not in _NOT_FIELDS
         )
+        if not real and all(cells.dimension != 1 for cells in mesh.cells):
+            return None
         if np.ptp(mesh.points[:, 2]) == 0:
             return real
-        is_model = bool(real) or any(cells.dimension == 1 for cells in mesh.cells)
-        return ("z", *real) if is_model and _is_height_field(mesh.points, triangles) else None
+        return ("z", *real) if _is_height_field(mesh.points, triangles) else None
     for name in asked:
         if name != "z" and name not in mesh.data:
             raise UsageError(
@@ -195,6 +210,13 @@ def _can_round(array: Array, bound: float) -> bool:
         return False
     largest = float(np.abs(array).max())
     return largest < min(_EXTREMES[1], bound / _FINEST_LATTICE) and 4 * _spacing(array) < bound
+
+
+def _room_for_float32(points: Floats, bound: float, axes: slice) -> float:
+    """Return how far a float32 output may move a vertex along some axes, up to half a bound."""
+    box = np.array([points.min(axis=0), points.max(axis=0)])
+    sizes = np.abs(box - local_origin(*box)).max(axis=0) + bound
+    return min(2.0**-24 * math.hypot(*sizes[axes]), bound / 2)
 
 
 def _spacing(array: Array) -> float:

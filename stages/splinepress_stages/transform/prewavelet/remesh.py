@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Floats
+from splinepress_stages.refine.creases import creases
 from splinepress_stages.refine.decimate import decimate
 from splinepress_stages.refine.triangulation import Triangulation
 from splinepress_stages.store.connectivity import pack_triangles
@@ -12,7 +13,12 @@ from splinepress_stages.threshold.closest import Surface
 from splinepress_stages.transform.prewavelet import streams
 from splinepress_stages.transform.prewavelet.fit import Fitter, relaxed
 from splinepress_stages.transform.prewavelet.layer import Layer, Refinement
-from splinepress_stages.transform.prewavelet.shape import edges_to_split, unfolded, untangled
+from splinepress_stages.transform.prewavelet.shape import (
+    edges_to_split,
+    sharpening,
+    unfolded,
+    untangled,
+)
 from splinepress_stages.transform.prewavelet.streams import Coded, size_of
 
 # Lengths are in units of the bound.
@@ -30,6 +36,7 @@ _GREED = 2.0
 _FEW = 0.04  # of the vertices: fewer splits than that are left to mends, not given a level
 _MENDS = 16
 _STILL_MENDS = 2  # the first ones only move vertices
+_SHARPENING_MENDS = 5
 _CAREFUL_MENDS = 8  # later ones may turn triangles over, and must gain ground
 
 
@@ -41,6 +48,9 @@ def remesh(
     There are none if no such mesh is found that takes fewer bytes than `budget`.
     """
     mesh = Triangulation.of(original.triangles, len(original.points))
+    marks = mesh.midpoints(
+        original.points, creases(original.points, mesh, _CREASE_TOLERANCE * limit)
+    )
     shares = np.ones(mesh.vertices)
     for tolerance in _BASE_TOLERANCES if most_levels else _BASE_TOLERANCES[-1:]:
         tolerances = tolerance * limit * shares
@@ -55,7 +65,7 @@ def remesh(
         levels = streams.write_levels(connectivity, walk, layers, refinements, steps)
         if size_of(levels) >= budget:
             break
-        mends, failures = _mend(levels[-1].layer, fitter, limit)
+        mends, failures = _mend(levels[-1].layer, fitter, marks, limit)
         if not len(failures):
             levels = streams.with_mends(levels, mends)
             return levels if size_of(levels) < budget else []
@@ -91,10 +101,11 @@ def _refine(
         layer = layer.refined(refinements[-1])
 
 
-def _mend(layer: Layer, fitter: Fitter, limit: float) -> tuple[list[Coded], Floats]:
+def _mend(layer: Layer, fitter: Fitter, marks: Floats, limit: float) -> tuple[list[Coded], Floats]:
     """Move vertices, and then add some too, until the mesh is measured to be within the limit.
 
-    Return the mends, and the points of the original near which they have failed.
+    The first mends also restore the creases at `marks`. Return the mends, and the points of the
+    original near which they have failed.
     """
     step, doubts, counts = _MEND_STEP * limit, None, []
     wanted = untangled(layer, fitter.original, _UNTANGLING * limit)
@@ -105,7 +116,10 @@ def _mend(layer: Layer, fitter: Fitter, limit: float) -> tuple[list[Coded], Floa
         counts.append(len(strays.pulls.faces))
         is_careful = len(mends) < _CAREFUL_MENDS
         is_stuck = not is_careful and counts[-1] > max(counts[-4], 8)
-        if not counts[-1] or is_stuck or len(mends) == _MENDS:
+        bending = sharpening(
+            layer, marks if len(mends) <= _SHARPENING_MENDS else marks[:0], limit, step
+        )
+        if not (counts[-1] or bending.any()) or is_stuck or len(mends) == _MENDS:
             return mends, strays.pulls.targets
         split = edges_to_split(layer, strays.pulls, 1.0) & (len(mends) > _STILL_MENDS)
         corners = layer.triangles[strays.pulls.faces]
@@ -116,6 +130,7 @@ def _mend(layer: Layer, fitter: Fitter, limit: float) -> tuple[list[Coded], Floa
         pulls = fitter.pulls(layer, layer.touching(free))
         pulls = pulls.joined(fitter.outward(surface, *surface.closest(strays.places)[:2]))
         wanted = relaxed(layer, pulls, _MEND_SLACK * limit, free)
+        wanted[: len(bending)] += bending
         wanted = unfolded(layer, wanted, step) if is_careful else wanted
         mends.append(streams.write_mend(split, layer, wanted, step))
         changed = free | (mends[-1].layer.values != layer.values).any(axis=1)

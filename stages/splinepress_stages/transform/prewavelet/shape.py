@@ -3,6 +3,7 @@
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Flags, Floats, Integers
+from splinepress_stages.refine.creases import CREASE_BEND, bends
 from splinepress_stages.refine.triangulation import face_normals, normalised
 from splinepress_stages.threshold.closest import Surface
 from splinepress_stages.transform.prewavelet.fit import Pulls
@@ -13,6 +14,8 @@ _EVENINGS = 8
 _FOLD_COSINE = -0.3
 _UNTANGLINGS = 6
 _SHORT_SIDE = 0.25  # of the longest, both squared
+_MOST_LOST = 0.03  # of the creases: where more fade, they were roughness
+_DULLEST, _SPARE_BEND = np.radians([20, 1])  # of an edge that is sharpened, before and after
 
 
 def edges_to_split(layer: Layer, pulls: Pulls, greed: float) -> Flags:
@@ -77,6 +80,46 @@ def untangled(layer: Layer, original: Surface, reach: float) -> Floats:
         lengths = np.linalg.norm(moves, axis=1, keepdims=True)
         points = points + moves / np.maximum(lengths * _UNTANGLINGS / reach, 1)
     return points
+
+
+def sharpening(layer: Layer, marks: Floats, limit: float, step: float) -> Floats:
+    """Return moves that bend edges into creases, where `marks` on creases have none within a limit.
+
+    Each is the least that will do, but is at least a `step`, and is left out if above the limit.
+    """
+    mesh, points = layer.mesh, layer.values
+    angles, moves = bends(points, mesh), np.zeros_like(points)
+    lost = marks[_edges_near(layer, angles > CREASE_BEND, marks, limit) < 0]
+    if not 0 < len(lost) <= _MOST_LOST * len(marks):
+        return moves
+    edges = np.setdiff1d(_edges_near(layer, angles > _DULLEST, lost, limit), -1)
+    ends, wings = mesh.edges[edges], mesh.wings[edges]
+    tips = layer.triangles[wings // 3, (wings + 2) % 3]
+    span = points[ends[:, 1]] - points[ends[:, 0]]
+    offsets = points[tips] - points[ends[:, :1]]
+    with np.errstate(all="ignore"):
+        shares = np.einsum("ijk,ik->ij", offsets, span) / np.sum(span**2, axis=1, keepdims=True)
+        arms = offsets - shares[:, :, None] * span[:, None]
+        # The bend grows as each tip swings about the edge towards the other, or the ends give way.
+        swings = np.cross(span[:, None], arms)
+        swings *= np.sign(np.sum(swings * arms[:, ::-1], axis=2, keepdims=True))
+        swings /= (np.linalg.norm(swings, axis=2) * np.linalg.norm(arms, axis=2))[:, :, None]
+        yields = -np.einsum("eij,ijk->iek", np.stack([1 - shares, shares]), swings)
+        slopes = np.concatenate([swings, yields], axis=1)
+        needs = (CREASE_BEND + _SPARE_BEND - angles[edges]) / np.sum(slopes**2, axis=(1, 2))
+        sizes = needs * np.abs(slopes).max(axis=(1, 2))
+        shifts = slopes * (needs * np.maximum(step / sizes, 1))[:, None, None]
+    np.add.at(moves, np.hstack([tips, ends])[sizes <= limit], shifts[sizes <= limit])
+    return moves
+
+
+def _edges_near(layer: Layer, among: Flags, places: Floats, reach: float) -> Integers:
+    """Return the nearest of some edges to each place, or -1 if none is within reach."""
+    edges = np.flatnonzero(among)
+    if not len(edges) or not len(places):
+        return np.full(len(places), -1)
+    found = Surface(layer.values, layer.mesh.edges[edges][:, [0, 1, 1]]).closest(places)
+    return np.where(found.distances <= reach, edges[found.faces], -1)
 
 
 def _towards(values: Floats, rows: Integers, goals: Floats, share: float) -> Floats:
