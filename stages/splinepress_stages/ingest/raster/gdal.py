@@ -35,10 +35,8 @@ def read_gdal(path: Path, variable: str | None, runner: Runner) -> Grid:
             with rasterio.open(address) as dataset:
                 info = _describe(dataset, runner)
                 axes = netcdf_axes(path, dataset) if info.transform is None else None
-                # Strips that must be decompressed whole would be so once for each tile across.
-                is_striped = dataset.block_shapes[0][1] == dataset.width > _WIDE and (
-                    dataset.compression is not None or dataset.driver != "GTiff"
-                )
+                # A strip is read whole, and would be so once for each tile across.
+                is_striped = dataset.block_shapes[0][1] == dataset.width > _WIDE
     except (RasterioError, UnicodeError) as error:
         raise InputError(f"it cannot be read as a raster ({gdal.cause(error)})") from error
     stamp = path.stat().st_mtime_ns
