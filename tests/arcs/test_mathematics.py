@@ -56,7 +56,7 @@ def test_homogeneous_bsplines_at_half_angles_are_trigonometric_and_sum_to_one():
     space, u = TrigSpace.clamped(UNEVEN), np.linspace(0, 14.4, 300)
     halves = [xy(np.exp(0.5j * angles)) for angles in (space.knots, u)]
     values = homogeneous_bsplines(halves[0], 2, halves[1], u // (2 * TURN)).toarray()
-    assert values == pytest.approx(space.design(u).toarray(), abs=1e-13)
+    assert values == pytest.approx(space.collocation(u).toarray(), abs=1e-13)
     assert values @ np.cos(np.diff(space.knots)[1:-1] / 2) == pytest.approx(1, abs=1e-13)
     with pytest.raises(UsageError, match="half a turn"):
         homogeneous_bsplines(xy(np.exp(1j * np.arange(5.0) * 1.1)), 2, [[1, 0]])
@@ -70,12 +70,12 @@ def test_wavelets_on_uneven_and_double_knots_are_orthogonal(seed, period):
     many = np.sort(np.r_[few, few[2], rng.uniform(few[0], few[-1], 1 + 3 * seed)])
     coarse, fine = (TrigSpace(k, period) if period else TrigSpace.clamped(k) for k in (few, many))
     bank, (nodes, weights) = trigonometric_bank(coarse, fine), fine.quadrature()
-    assert (fine.design(nodes) @ bank.P).toarray() == pytest.approx(
-        coarse.design(nodes).toarray(), abs=1e-12
+    assert (fine.collocation(nodes) @ bank.P).toarray() == pytest.approx(
+        coarse.collocation(nodes).toarray(), abs=1e-12
     )
-    products = (coarse.design(nodes).T * weights) @ fine.design(nodes) @ bank.Q
+    products = (coarse.collocation(nodes).T * weights) @ fine.collocation(nodes) @ bank.Q
     assert np.abs(products.toarray()).max() < 1e-13
-    assert np.linalg.matrix_rank(np.hstack([bank.P.toarray(), bank.Q.toarray()])) == fine.size
+    assert np.linalg.matrix_rank(np.hstack([bank.P.toarray(), bank.Q.toarray()])) == fine.dimension
 
 
 def test_supports_of_the_wavelets_with_and_without_pins():
@@ -166,7 +166,7 @@ def test_pinned_line_elements_survive_any_threshold():
     assert wavelets.thresholded(fine, 0).coefficients == pytest.approx(fine.coefficients)
     for spline in (fine, wavelets.thresholded(fine, 1e9), ArcSpline.fit(even(2, 5), spiral, ends)):
         assert spline.envelope([0, 5]) == pytest.approx(ends, abs=1e-13)
-    slopes = even(4, 5).design([0], 1).toarray()[0, :2]
+    slopes = even(4, 5).collocation([0], 1).toarray()[0, :2]
     assert slopes == pytest.approx([-1 / np.tan(5 / 8), 1 / np.sin(5 / 8)])
     with pytest.raises(UsageError, match="two intervals"):
         ArcSpline.fit(even(1, 2), spiral, ends)

@@ -43,6 +43,7 @@ def test_a_smooth_cubic_after_a_quadratic_mirrors_nothing(tmp_path):
         ('width="2in" viewBox="0 0 200 100"', "in", 1 + 1j),
         ('width="144pt" height="72pt"', "mm", (100 + 96j) * 25.4 / 96),
         ('width="100%" height="100%" viewBox="0 0 200 100"', "px", 100 + 100j),
+        ('width="100%" height="1cm" viewBox="0 0 200 100"', "mm", 10 + 10j),
         ("", "px", 100),
     ],
 )
@@ -183,11 +184,11 @@ def test_a_closed_spline_through_fit_points_is_closed_and_smooth(tmp_path):
 
 
 def test_bad_dxf_is_refused(tmp_path):
-    def refused(message, draw):
+    def refused(message, draw, **keys):
         draw(document := ezdxf.new(), document.modelspace())
         document.saveas(tmp_path / "a.dxf")
         with pytest.raises(InputError, match=message):
-            read(tmp_path / "a.dxf")
+            read(tmp_path / "a.dxf", **keys)
 
     def ring(document, space):
         document.blocks.new("a").add_blockref("a", (0, 0))
@@ -202,6 +203,7 @@ def test_bad_dxf_is_refused(tmp_path):
         "LINE on layer '0' is a 3D curve", lambda _, space: space.add_line((0, 0, 0), (1, 1, 1))
     )
     refused("3D curve", lambda _, space: space.add_circle((0, 0), 1, {"extrusion": (0, 1, 1)}))
+    refused("beyond 1e\\+15", lambda _, space: space.add_circle((0, 0, 1e14), 1), scale=100.0)
     refused("refer to themselves", ring)
     refused("more than 1000000 elements", array)
     (cut := tmp_path / "cut.dxf").write_bytes((tmp_path / "a.dxf").read_bytes()[:9000])

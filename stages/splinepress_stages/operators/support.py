@@ -79,9 +79,9 @@ class ArcSpline:
         """
         from scipy.sparse.linalg import spsolve
 
-        coefficients, free = np.zeros(space.size), slice(None)
+        coefficients, free = np.zeros(space.dimension), slice(None)
         if ends is not None:
-            if space.period is not None or space.size < 4:
+            if space.period is not None or space.dimension < 4:
                 raise UsageError("pinning both ends needs an open space of at least two intervals")
             free, angles = slice(2, -2), np.array(space.domain)
             for at, angle, end in zip((slice(2), slice(-2, None)), angles, ends, strict=True):
@@ -90,7 +90,7 @@ class ArcSpline:
                 coefficients[at] = np.linalg.solve(element, [turned.real, turned.imag])
         if coefficients[free].size:
             nodes, weights = space.quadrature()
-            design = space.design(nodes)
+            design = space.collocation(nodes)
             rest, design = support(nodes) - design @ coefficients, design[:, free]
             weighted = design.T * weights
             coefficients[free] = spsolve((weighted @ design).tocsc(), weighted @ rest)

@@ -22,17 +22,17 @@ def trigonometric_bank(coarse: TrigSpace, fine: TrigSpace, pinned: bool = False)
     `pinned` leaves out the first and last two B-splines of both, so that every function that
     remains has value and slope zero at the ends (section 5.3).
     """
-    if pinned and (coarse.period is not None or coarse.size < 5):
+    if pinned and (coarse.period is not None or coarse.dimension < 5):
         raise UsageError("pinned wavelets need an open space of at least three intervals")
     if coarse.period is None:
         inner = slice(2, -2) if pinned else slice(None)
-        return FilterBank.between(coarse.insertion(fine)[inner, inner], fine.gram()[inner, inner])
+        return FilterBank.between(fine.refinement(coarse)[inner, inner], fine.gram()[inner, inner])
     period = coarse.period
 
     def pair(copies: int) -> tuple[Sparse, Sparse]:
         turns = period * np.arange(copies)[:, None]
         few, many = (TrigSpace((s.knots + turns).ravel(), period * copies) for s in (coarse, fine))
-        return few.insertion(many), many.gram()
+        return many.refinement(few), many.gram()
 
     return FilterBank.around(pair)
 
@@ -47,8 +47,8 @@ class ArcWavelets:
         self.spaces, self.pinned = tuple(spaces), pinned
         self.banks = [trigonometric_bank(*two, pinned).rescaled("max") for two in pairwise(spaces)]
         if pinned:
-            ends = sparse.eye_array(spaces[0].size, format="csr")[:, _ENDS]
-            self._ends = (spaces[0].insertion(spaces[-1]) @ ends).toarray()
+            ends = sparse.eye_array(spaces[0].dimension, format="csr")[:, _ENDS]
+            self._ends = (spaces[-1].refinement(spaces[0]) @ ends).toarray()
 
     def decompose(self, spline: ArcSpline) -> tuple[ArcSpline, list[Floats]]:
         """Split a spline of the finest space into one of the coarsest and each level's details."""

@@ -27,7 +27,7 @@ def read_curves(path: Path, options: CurveInput, runner: Runner) -> Curve:
         skipped = f" ({'; '.join(runner.notes)})" if runner.notes else ""
         raise InputError(f"it has no curves{skipped}; turn what should be cut into paths first")
     for one in curve.paths:
-        if not np.abs(hull_of(one.shape)).max() <= FARTHEST:
+        if not np.abs(hull_of(one.shape)).max(initial=abs(one.label.height)) <= FARTHEST:
             raise InputError(f"it has a coordinate that is not a number, or is beyond {FARTHEST:g}")
     return curve
 
@@ -55,8 +55,9 @@ def _chosen(curve: Curve, options: CurveInput) -> Curve:
     if options.layers is not None and paths:
         layers = {path.label.layer.casefold(): path.label.layer for path in paths}
         if missing := [name for name in options.layers if name.casefold() not in layers]:
-            found = ", ".join(map(repr, layers.values()))
-            raise InputError(f"it has no curves on a layer {missing[0]!r}; it has some on {found}")
+            found = ", ".join(map(repr, filter(None, layers.values())))
+            hint = f"it has some on {found}" if found else "it has no layers"
+            raise InputError(f"it has no curves on a layer {missing[0]!r}; {hint}")
         paths = tuple(path for path in paths if options.takes(path.label.layer))
     if scale != 1:
         page = page and (page[0] * scale, page[1] * scale)

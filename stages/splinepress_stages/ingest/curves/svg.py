@@ -40,13 +40,13 @@ def read_svg(path: File, runner: Runner) -> Curve:
     root = read_tree(path)
     if _tag(root) != "svg":
         raise InputError(f"it is not SVG: its root element is <{root.tag.rpartition('}')[2]}>")
-    written = values.unit_of(root.get("width"))
-    unit: Unit = "in" if written == "in" else "px" if written in ("", "px", "%") else "mm"
+    # A page in percent fills whatever window shows it, which says nothing of its size.
+    sides = [None if values.unit_of(s) == "%" else s for s in map(root.get, ("width", "height"))]
+    written = values.unit_of(sides[0] or sides[1])
+    unit: Unit = "in" if written == "in" else "px" if written in ("", "px") else "mm"
     try:
         box = values.view_box(root) or [0, 0, 0, 0]
-        width, height = (
-            values.length(root.get(k), box[i]) for i, k in ((2, "width"), (3, "height"))
-        )
+        width, height = (values.length(side, 0) for side in sides)
         if box[2]:  # a side that is not given follows from the other
             width = width or (height * box[2] / box[3] if height else box[2])
             height = height or width * box[3] / box[2]
@@ -150,6 +150,7 @@ class _Drawing:
         shapes = subpaths(_path_data(tag, style, *context.size))
         if not shapes:
             self.skipped[f"empty <{tag}>"] += 1
+            return
         stroke, fill = context.paint.get("stroke", "none"), context.paint.get("fill")
         self.is_filled |= fill != "none" and tag != "line"
         colour = values.colour(stroke if stroke != "none" else fill or "none")
