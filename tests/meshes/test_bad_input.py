@@ -2,12 +2,13 @@
 
 import codecs
 import re
+import sys
 
 import numpy as np
 import pytest
 
 from meshes.samples import FORMS, SUFFIXES, from_text, listed, side_by_side, tetrahedron, write
-from splinepress_stages.errors import InputError
+from splinepress_stages.errors import InputError, SplinepressError
 from splinepress_stages.geometry.mesh import Mesh
 from splinepress_stages.ingest.mesh import read_mesh
 
@@ -181,3 +182,10 @@ def test_a_comment_in_a_binary_file_may_be_in_any_encoding(tmp_path, suffix):
 def test_an_obj_that_may_be_cut_gets_a_note(tmp_path, cli):
     (path := tmp_path / "a.obj").write_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nv 1 1 0\nf 1 2 3")
     assert "may be cut short" in cli("convert", path, tmp_path / "a.ply").err
+
+
+def test_a_missing_package_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    write(tetrahedron(), tmp_path / "a.vtu")
+    monkeypatch.setitem(sys.modules, "splinepress_stages.ingest.mesh.vtu", None)
+    with pytest.raises(SplinepressError, match="needs a package that cannot be imported"):
+        read_mesh(tmp_path / "a.vtu")

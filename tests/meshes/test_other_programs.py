@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 import pytest
 
-from meshes.samples import from_text, listed, side_by_side, tetrahedron, through
+from meshes.samples import from_text, listed, one_cell, side_by_side, tetrahedron, through
 from splinepress_stages.errors import InputError
 from splinepress_stages.ingest.mesh import MeshInput, read_mesh
 
@@ -153,12 +153,91 @@ def test_binary_vtk_comes_back_in_native_order(tmp_path):
     )
 
 
-def test_a_vtu_of_several_pieces_is_not_read_in_part(tmp_path):
-    through(tetrahedron(), tmp_path / "a.vtu")
-    text = (tmp_path / "a.vtu").read_text()
-    piece = text[text.index("<Piece") : text.index("</UnstructuredGrid")]
-    with pytest.raises(InputError, match="several pieces"):
-        from_text(tmp_path, "a.vtu", text.replace(piece, piece * 2))
+def vtu(*pieces):
+    def array(name, kind, values, width=1):
+        keys = f'Name="{name}" type="{kind}" NumberOfComponents="{width}"'
+        return f"<DataArray {keys}>{values}</DataArray>"
+
+    text = "".join(
+        f'<Piece NumberOfPoints="4" NumberOfCells="1"><Points>'
+        f"{array('p', 'Float64', SQUARE.replace('v', ''), 3)}</Points><Cells>"
+        f"{array('connectivity', 'Int32', '0 1 3 2')}{array('offsets', 'Int32', 4)}"
+        f"{array('types', 'UInt8', kind)}</Cells><CellData>{array('depth', 'Int32', kind)}"
+        f"</CellData><PointData>{array('uv', 'Float32', uv, 2)}</PointData></Piece>"
+        for kind, uv in pieces
+    )
+    return f'<VTKFile type="UnstructuredGrid"><UnstructuredGrid>{text}</UnstructuredGrid></VTKFile>'
+
+
+def test_a_vtu_of_several_pieces_with_pixels_and_strips(tmp_path):
+    mesh = from_text(tmp_path, "a.vtu", vtu((8, "0 " * 8), (6, "1 " * 8)))
+    strip = [("triangle", [4, 5, 7]), ("triangle", [7, 5, 6])]
+    assert (listed(mesh), mesh.losses) == ([("quad", [0, 1, 2, 3]), *strip], ())
+    assert np.concatenate(mesh.cell_data("depth")).tolist() == [8, 6, 6]
+    assert mesh.data["uv"][:, 0].tolist() == [0] * 4 + [1] * 4
+    for count, cause in ((7, "'uv' is 7"), (6, "does not have 4 rows")):
+        with pytest.raises(InputError, match=cause):
+            from_text(tmp_path, "a.vtu", vtu((8, "0 " * count)))
+
+
+@pytest.mark.parametrize("suffix", [".vtk", ".vtu"])
+def test_wedges_are_read_in_either_of_vtks_orders_and_written_in_the_new(tmp_path, suffix):
+    wedge, path = one_cell("wedge"), tmp_path / f"a{suffix}"
+    meshio.write(path, meshio.Mesh(wedge.points, {"wedge": wedge.cells[0].points}))
+    assert listed(read_mesh(path)) == listed(wedge)
+    assert listed(through(wedge, path)[0]) == listed(wedge)
+    assert meshio.read(path).cells[0].data.tolist() == [[0, 2, 1, 3, 5, 4]]  # meshio mirrors them
+
+
+# The corners that each further node of an element is amid, from Gmsh's reference elements.
+@pytest.mark.parametrize(
+    ("name", "kind", "middles"),
+    [
+        ("wedge18", 13, "01 02 03 12 14 25 34 35 45 0134 0235 1245"),
+        ("pyramid14", 14, "01 03 04 12 14 23 24 34 0123"),
+        ("tetra10", 11, "01 12 02 03 23 13"),
+    ],
+)
+def test_gmsh_numbers_middle_points_in_its_own_way(tmp_path, name, kind, middles):
+    corners = one_cell(name.rstrip("0123456789")).points
+    points = [*corners, *(corners[list(map(int, m))].mean(axis=0) for m in middles.split())]
+    nodes = "".join(f"{label} {x} {y} {z}\n" for label, (x, y, z) in enumerate(points, 1))
+    labels = " ".join(map(str, range(1, len(points) + 1)))
+    mesh = from_text(
+        tmp_path,
+        "a.msh",
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{len(points)}\n{nodes}$EndNodes\n"
+        f"$Elements\n1\n1 {kind} 0 {labels}\n$EndElements\n",
+    )
+    assert np.array_equal(mesh.points[mesh.cells[0].points[0]], one_cell(name).points)
+    through(mesh, tmp_path / "b.msh", text=True)
+    assert f" {labels}\n" in (tmp_path / "b.msh").read_text()
+
+
+def test_meshio_stays_as_it_is_for_other_code(tmp_path, capfd):
+    for suffix in (".vtu", ".xdmf"):
+        through(side_by_side("triangle6", "wedge15"), tmp_path / f"a{suffix}")
+    assert "wedge15" not in meshio._mesh.topological_dimension
+    assert meshio.xdmf.main.translate_mixed_cells is meshio.xdmf.common.translate_mixed_cells
+    (tmp_path / "b.vtu").write_text(vtu((8, "0 " * 7)).replace(">8<", ">9<"))
+    assert meshio.read(tmp_path / "b.vtu").cells[0].type == "quad"
+    assert "Skipping" in capfd.readouterr().err
+
+
+def test_xdmf_with_raw_data_beside_it_or_with_time_steps(tmp_path):
+    tetrahedron().points.tofile(tmp_path / "points.bin")
+    grid = (
+        '<Grid><Geometry Type="XYZ"><DataItem Format="Binary" Precision="8" Dimensions="4 3">'
+        'points.bin</DataItem></Geometry><Topology Type="{}"><DataItem DataType="Int" '
+        'Dimensions="1 3">0 1 3</DataItem></Topology></Grid>'
+    )
+    whole = '<Xdmf Version="3.0"><Domain>{}</Domain></Xdmf>'.format
+    mesh = from_text(tmp_path, "a.xdmf", whole(grid.format("Triangle")))
+    assert np.array_equal(mesh.points, tetrahedron().points)
+    with pytest.raises(InputError, match="several grids or time steps"):
+        from_text(tmp_path, "a.xdmf", whole(grid.format("Triangle") * 2))
+    with pytest.raises(InputError, match="line cells have too few or many points"):
+        from_text(tmp_path, "a.xdmf", whole(grid.format("Polyline")))
 
 
 def test_xdmf_without_its_data_file(tmp_path):
@@ -243,7 +322,9 @@ def test_medit_in_the_plane_with_counts_beside_keywords(tmp_path):
     text += "Vertices 3\n0 0 1\n.1 0 0\n0 1 0\nTriangles 1\n1 2 3 8\nEnd\n"
     mesh = from_text(tmp_path, "a.mesh", text)
     assert (mesh.points[1].tolist(), tags(mesh)) == ([0.1, 0, 0], [8])
-    assert mesh.data["reference"].tolist() == [1, 0, 0]
+    for suffix in (".mesh", ".meshb"):
+        back, _ = through(mesh, tmp_path / f"b{suffix}", strict=True)
+        assert back.data["reference"].tolist() == [1, 0, 0]
 
 
 def test_vtk_with_voxels_chains_and_colours(tmp_path):
@@ -266,6 +347,21 @@ def test_vtk_with_voxels_chains_and_colours(tmp_path):
     assert from_text(tmp_path, "a.vtk", grid).counts() == {"hexahedron": 2}
     with pytest.raises(InputError):
         from_text(tmp_path, "a.vtk", grid + "POINT_DATA 12\nFIELD f 1\n")
+    painted = grid + "CELL_DATA 2\nCOLOR_SCALARS paint 3\n1 0 0 0 .2 0\n"
+    assert from_text(tmp_path, "a.vtk", painted).cells[0].data["colour"][1].tolist() == [0, 51, 0]
+    with pytest.raises(InputError, match="export a part"):
+        from_text(tmp_path, "a.vtk", grid.replace("3 2 2", "9000 9000 9000"))
+
+
+@pytest.mark.parametrize("shape", [(3, 4, 2), (3, 1, 2), (1, 4, 1)])
+def test_a_rectilinear_grid_is_read_as_meshio_reads_it(tmp_path, shape):
+    text = "# vtk DataFile Version 4.2\n\nASCII\nDATASET RECTILINEAR_GRID\n"
+    text += "DIMENSIONS {} {} {}\n".format(*shape)
+    for axis, count in zip("XYZ", shape, strict=True):
+        text += f"{axis}_COORDINATES {count} double\n{'1 2 5 9'[: 2 * count]}\n"
+    mesh, theirs = from_text(tmp_path, "a.vtk", text), meshio.read(tmp_path / "a.vtk")
+    assert np.array_equal(mesh.points, theirs.points)
+    assert listed(mesh) == [(theirs.cells[0].type, row) for row in theirs.cells[0].data.tolist()]
 
 
 def test_finer_colours_and_strange_lines_are_named(tmp_path):

@@ -8,12 +8,12 @@ import pytest
 from scipy.spatial import ConvexHull, Delaunay
 from scipy.spatial.transform import Rotation
 
-from meshes.samples import TYPES, area_and_volume, one_cell, tetrahedron, through
+from meshes.samples import TYPES, area_and_volume, one_cell, through
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry import mesh_polygons, mesh_weld
 from splinepress_stages.geometry.mesh import Cells, Mesh, dimension_of, face_type
 from splinepress_stages.geometry.mesh_surface import boundary, surface_triangles
-from splinepress_stages.geometry.mesh_topology import topology, vertex_normals
+from splinepress_stages.geometry.mesh_topology import topology
 from splinepress_stages.geometry.mesh_weld import unique_rows, weld
 
 COMB = [
@@ -164,12 +164,6 @@ TORUS = sheet(4, 4, lambda row, column: (row % 4, column % 4))
 def test_the_topology_of_known_surfaces(triangles, expected):
     found = topology(np.random.default_rng(0).random((50, 3)), np.array(triangles))
     assert {key: getattr(found, key) for key in expected} == expected
-
-
-def test_normals_point_outwards():
-    mesh = tetrahedron()
-    normals = vertex_normals(mesh.points, mesh.cells[0].points)
-    assert normals[0] == pytest.approx(-np.array([6, 3, 2]) / 7)
 
 
 @pytest.mark.parametrize("mixer", [mesh_weld._MIXER, np.uint64(0)])

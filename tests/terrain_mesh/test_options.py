@@ -11,7 +11,7 @@ from rasterio import warp
 from rasterio.crs import CRS
 
 import splinepress
-from splinepress_stages.errors import UsageError
+from splinepress_stages.errors import OutputError, UsageError
 from splinepress_stages.export.frame import metres_per_unit
 from splinepress_stages.export.terrain_mesh import TerrainOutput, write_terrain
 from splinepress_stages.geometry.grid import Grid, GridInfo
@@ -191,6 +191,20 @@ def test_degrees_without_a_crs_are_pointed_out(mesh_of, hills):
 def test_a_frame_too_long_for_an_stl_header_is_named(mesh_of, hills):
     crs = "+proj=tmerc +lat_0=60 +lon_0=-4 +ellps=WGS84"
     assert "no room for the frame, +proj" in mesh_of(on_globe(hills()), "a.stl", crs=crs).notes[0]
+    with pytest.raises(OutputError, match=r"strict allows no loss.*no room for the frame"):
+        mesh_of(on_globe(hills()), "b.stl", crs=crs, strict=True)
+
+
+def test_a_band_and_a_base_from_the_command_line(cli, tmp_path, read, hills):
+    bands, source = np.stack([hills(), hills(seed=1) + 1500]), tmp_path / "a.tif"
+    with rasterio.open(source, "w", "GTiff", 45, 37, 2, dtype="float64") as dataset:
+        dataset.write(bands)
+    keys = ("--max-error", 0.5, "--set", "band=2", "--set", "solid=true", "--set")
+    cli("convert", source, tmp_path / "a.ply", *keys, "base=7")
+    solid = read(tmp_path / "a.ply")
+    assert (solid.points[:, 2].min(), len(solid.open_edges)) == (bands[1].min() - 7, 0)
+    outcome = cli("convert", source, tmp_path / "a.stl", *keys, "base=0.00001", status=2)
+    assert "base is too thin" in outcome.err
 
 
 @pytest.mark.parametrize("seed", range(6))

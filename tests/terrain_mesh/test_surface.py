@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial import Delaunay
 
-from splinepress_stages.errors import InputError, UsageError
+from splinepress_stages.errors import InputError, OutputError, UsageError
 from splinepress_stages.export.frame import Frame
 from splinepress_stages.export.mesh import Rounding
 from splinepress_stages.export.terrain_mesh.delaunay import Triangulation, insert_all
@@ -165,7 +165,7 @@ def test_bands_are_chosen_or_the_loss_is_named(mesh_of):
     second = mesh_of(layers, band=2)
     assert (second.points[:, 2] == 1).all()
     assert not second.notes
-    with pytest.raises(UsageError, match="strict"):
+    with pytest.raises(OutputError, match="strict"):
         mesh_of(layers, strict=True)
     with pytest.raises(UsageError, match="only 2"):
         mesh_of(layers, band=3)

@@ -22,11 +22,17 @@ _FAMILIES = {
     "hexahedron": 3,
 }
 GROUP = "group"  # the cell data that holds each cell's physical group, or 0 for none
+REFERENCE = "reference"  # the point data that holds Medit's number for each point
 
 
 def dimension_of(cell_type: str) -> int | None:
     """Return 0 for a vertex up to 3 for a volume cell, or None for an unknown type."""
     return _FAMILIES.get(cell_type.rstrip("0123456789"))
+
+
+def nameless_group(dimension: int, tag: int) -> str:
+    """Make up a name for a group, for a format that needs one."""
+    return f"group_{dimension}d_{tag}"
 
 
 def face_type(corners: int) -> str:

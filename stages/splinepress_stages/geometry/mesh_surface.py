@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from splinepress_stages.geometry.arrays import Floats, Integers
+from splinepress_stages.geometry.arrays import Flags, Floats, Integers
 from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh, face_type
 from splinepress_stages.geometry.mesh_polygons import triangulate
 from splinepress_stages.geometry.mesh_shapes import (
@@ -113,12 +113,19 @@ def _outward(points: Floats, cells: Cells, face: tuple[int, ...]) -> Cells:
     """Return one face of each cell. Programs differ on which way cells turn, so it is measured."""
     solid, size = SOLIDS[family_of(cells.type)], cells.points.shape[1]
     nodes = np.array(solid.nodes(face, size if size in solid.second_orders else solid.corners))
-    corners = points[cells.points[:, : solid.corners]]
-    corners -= corners[:, :1]
-    fans = [(f[0], f[i], f[i + 1]) for f in solid.faces for i in range(1, len(f) - 1)]
-    is_inverted = np.linalg.det(corners[:, np.array(fans)]).sum(axis=1) < 0
-    turned = np.where(is_inverted[:, None], nodes[list(REVERSED[len(nodes)])], nodes)
+    backwards = nodes[list(REVERSED[len(nodes)])]
+    turned = np.where(is_inverted(points, cells)[:, None], backwards, nodes)
     return cells.parts(FACE_TYPES[len(nodes)], np.arange(len(cells)), turned)
+
+
+def is_inverted(points: Floats, cells: Cells) -> Flags:
+    """Flag the volume cells that are inside out."""
+    solid = SOLIDS[family_of(cells.type)]
+    # A reader may ask before the indices are checked.
+    corners = points.take(cells.points[:, : solid.corners], axis=0, mode="clip")
+    corners = corners - corners[:, :1]
+    fans = [(f[0], f[i], f[i + 1]) for f in solid.faces for i in range(1, len(f) - 1)]
+    return np.asarray(np.linalg.det(corners[:, np.array(fans)]).sum(axis=1) < 0)
 
 
 def _with_data(faces: Cells, listed: Cells, rows: Integers) -> Cells:

@@ -110,14 +110,3 @@ def _has_two_sides(count: int, one: Integers, other: Integers, is_flipped: Integ
         2 * count, np.r_[one, one + count], np.r_[across, (across + count) % (2 * count)]
     )
     return bool((sides[:count] != sides[count:]).all())
-
-
-def vertex_normals(points: Floats, triangles: Integers) -> Floats:
-    """Return unit normals, weighted by the areas around each point; up where there is none."""
-    a, b, c = (points[corner] for corner in triangles.T)
-    faces = np.cross(b - a, c - a)
-    sums = [np.bincount(triangles.ravel(), np.repeat(axis, 3), len(points)) for axis in faces.T]
-    normals: Floats = np.stack(sums, axis=1)
-    normals[~normals.any(axis=1), 2] = 1
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    return normals

@@ -7,7 +7,7 @@ import numpy as np
 from splinepress_stages.errors import OutputError
 from splinepress_stages.export.mesh.formats import Format
 from splinepress_stages.geometry.arrays import Array
-from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
+from splinepress_stages.geometry.mesh import GROUP, REFERENCE, Cells, Mesh
 from splinepress_stages.geometry.mesh_polygons import triangulate
 from splinepress_stages.geometry.mesh_shapes import PIECES
 from splinepress_stages.geometry.mesh_surface import boundary, first_order, flat_pieces
@@ -72,6 +72,8 @@ def role_of(name: str, values: Array) -> str:
     if name == "colour" and values.dtype == np.uint8 and width in (3, 4):
         return name
     if (name, width) in (("uv", 2), ("normal", 3)) and values.dtype.kind == "f":
+        return name
+    if name == REFERENCE and values.ndim == 1 and values.dtype.kind in "iu":
         return name
     return "set" if values.dtype == bool and values.ndim == 1 else "other"
 

@@ -11,7 +11,8 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-ROLES = ("colour", "uv", "normal", "set", "other")  # a set is data that is true or false
+# A set is data that is true or false, and a reference is Medit's number for a point.
+ROLES = ("colour", "uv", "normal", "set", "reference", "other")
 _ANY = frozenset(ROLES)
 _LOOKS = _words("colour uv normal")
 _POLYGONS = _words("line triangle quad polygon")
@@ -125,12 +126,20 @@ FORMATS = (
         on_cells=_words("set"),
         groups="named",
     ),
-    Format("Medit", (".mesh",), "library.write_medit", _LINEAR, groups="named"),
+    Format(
+        "Medit",
+        (".mesh",),
+        "library.write_medit",
+        _LINEAR,
+        on_points=_words("reference"),
+        groups="named",
+    ),
     Format(
         "Binary Medit",
         (".meshb",),
         "library.write_medit",
         _LINEAR,
+        on_points=_words("reference"),
         groups="numbered",
         has_frame=False,
     ),

@@ -10,8 +10,8 @@ from splinepress_stages.export.mesh.fields import has_tags, plain_fields, tags_o
 from splinepress_stages.export.mesh.writing import Writing, write_columns
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import GROUP, Mesh
-from splinepress_stages.ingest.mesh.gmsh import ENTITY
-from splinepress_stages.ingest.mesh.library import quiet_meshio
+from splinepress_stages.ingest.mesh.gmsh import ENTITY, node_order
+from splinepress_stages.ingest.mesh.library import own_meshio
 
 _UNFIT = r'["\\$\x00-\x1f]'
 
@@ -59,9 +59,9 @@ def _write_elements(file: IO[bytes], mesh: Mesh, order: str) -> None:
     file.write(f"$Elements\n{sum(map(len, mesh.cells))}\n".encode())
     entities, before = tags_of(mesh, ENTITY if has_tags(mesh, ENTITY) else GROUP, 1), 0
     for cells, *tags in zip(mesh.cells, tags_of(mesh, GROUP), entities, strict=True):
-        with quiet_meshio() as (meshio, _):
-            kind = meshio.gmsh.meshio_to_gmsh_type[cells.type]
-            nodes = meshio.gmsh.common._meshio_to_gmsh_order(cells.type, cells.points)
+        kind, nodes = own_meshio().gmsh.meshio_to_gmsh_type[cells.type], cells.points
+        if not isinstance(places := node_order(cells.type), slice):
+            nodes = nodes[:, np.argsort(places)]
         if order:
             file.write(np.array([kind, len(cells), len(tags)], "<i4").data)
         header = [] if order else [kind, len(tags)]

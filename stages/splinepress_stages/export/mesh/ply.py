@@ -11,7 +11,7 @@ from splinepress_stages.export.mesh.fit import role_of
 from splinepress_stages.export.mesh.writing import Writing, renamed, write_columns
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import Cells, Mesh
-from splinepress_stages.geometry.mesh_record import Record, split_columns
+from splinepress_stages.geometry.mesh_record import split_columns
 from splinepress_stages.ingest.mesh.ply import COLUMNS, EDGE_ENDS, TYPES
 
 _TYPE_NAMES = {np.dtype(code): name for name, code in reversed(TYPES.items())}
@@ -19,11 +19,6 @@ _RESERVED = ("x", "y", "z", "vertex_indices", *EDGE_ENDS, "texcoord")
 
 # Rows with the same length of list: a column for each property, or a matrix for a list.
 Table = dict[str, Array]
-
-
-def ply_comments(frame: str) -> list[str]:
-    """Return the lines of a header that record the frame."""
-    return Record(frame=frame).lines("comment ").splitlines()
 
 
 def write_ply(mesh: Mesh, path: Path, writing: Writing) -> None:

@@ -3,23 +3,15 @@
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from splinepress_stages.export.mesh.writing import ROWS_AT_ONCE, Writing, write_rows
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import Mesh
-from splinepress_stages.geometry.mesh_record import Record
 from splinepress_stages.ingest.mesh.stl import FACET, HEADER_BYTES
 
 _TEXT_FACET = (
     "facet normal %.7g %.7g %.7g\nouter loop\n" + "vertex %r %r %r\n" * 3 + "endloop\nendfacet\n"
 )
-
-
-def stl_header(frame: str, origin: ArrayLike) -> bytes:
-    """Return the first 80 bytes, with the origin and, if it fits, the frame."""
-    line, _ = Record(tuple(np.asarray(origin)), frame).line(HEADER_BYTES)
-    return line.encode().ljust(HEADER_BYTES)
 
 
 def stl_records(corners: Array) -> Array:

@@ -9,8 +9,8 @@ from splinepress_stages.export.mesh.fields import plain_fields
 from splinepress_stages.export.mesh.writing import Writing, write_columns
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import Mesh
-from splinepress_stages.ingest.mesh.library import quiet_meshio
-from splinepress_stages.ingest.mesh.vtk import REORDERED, TYPES
+from splinepress_stages.ingest.mesh.library import own_meshio
+from splinepress_stages.ingest.mesh.vtk import TYPES
 
 _TYPE_NAMES = {np.dtype(code): name for name, code in reversed(TYPES.items())}
 _TITLE_ROOM = 255
@@ -18,8 +18,7 @@ _TITLE_ROOM = 255
 
 def write_vtk(mesh: Mesh, path: Path, writing: Writing) -> None:
     """Write an unstructured grid."""
-    with quiet_meshio() as (meshio, _):
-        kinds = [meshio._vtk_common.meshio_to_vtk_type[cells.type] for cells in mesh.cells]
+    kinds = [own_meshio()._vtk_common.meshio_to_vtk_type[cells.type] for cells in mesh.cells]
     order, count = "" if writing.options.text else ">", sum(map(len, mesh.cells))
     with path.open("wb") as file:
 
@@ -34,10 +33,7 @@ def write_vtk(mesh: Mesh, path: Path, writing: Writing) -> None:
             f"# vtk DataFile Version 4.2\n{title}\n{form}\nDATASET UNSTRUCTURED_GRID\n".encode()
         )
         section(f"POINTS {len(mesh.points)} double", [(mesh.points, "f8")])
-        rows = [
-            c.points[:, REORDERED[k][1]] if k in REORDERED else c.points
-            for c, k in zip(mesh.cells, kinds, strict=True)
-        ]
+        rows = [cells.points for cells in mesh.cells]
         section(
             f"CELLS {count} {count + sum(points.size for points in rows)}",
             *([(points.shape[1], "i4"), (points, "i4")] for points in rows),

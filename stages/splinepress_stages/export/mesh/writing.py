@@ -10,7 +10,7 @@ import numpy as np
 from splinepress_stages.export.mesh.options import MeshOutput
 from splinepress_stages.export.mesh.rounding import Rounding
 from splinepress_stages.geometry.arrays import Array
-from splinepress_stages.geometry.mesh import GROUP, Mesh
+from splinepress_stages.geometry.mesh import GROUP, Mesh, nameless_group
 from splinepress_stages.geometry.mesh_record import Record
 
 ROWS_AT_ONCE = 1 << 15
@@ -59,7 +59,7 @@ class Writing:
             for tag in np.unique(cells.data[GROUP]).tolist()
             if tag
         ]
-        wanted = {key: mesh.groups.get(key, "group_{}d_{}".format(*key)) for key in keys}
+        wanted = {key: mesh.groups.get(key, nameless_group(*key)) for key in keys}
         names = self.names(wanted.values(), unfit)
         return {key: names[name] for key, name in wanted.items()}
 

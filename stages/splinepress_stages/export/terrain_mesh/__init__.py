@@ -14,7 +14,7 @@ from splinepress_stages.export.frame import frame_of
 from splinepress_stages.export.mesh import check_keys, plan_rounding
 from splinepress_stages.export.protocol import Subject, Writer
 from splinepress_stages.export.terrain_mesh.budget import error_within
-from splinepress_stages.export.terrain_mesh.files import write_tiles, write_whole
+from splinepress_stages.export.terrain_mesh.files import lose, write_tiles, write_whole
 from splinepress_stages.export.terrain_mesh.layout import Layout, outline
 from splinepress_stages.export.terrain_mesh.normals import Slopes, bicubic_slopes
 from splinepress_stages.export.terrain_mesh.options import TerrainOutput
@@ -67,7 +67,7 @@ def write_terrain(
     if layout.rounding.origin.any():
         facts["origin"] = layout.rounding.origin.tolist()
     if tally.stranded:
-        _lose(
+        lose(
             f"{tally.stranded:,} valid samples are not in the mesh: they lie alone or in single "
             "file among voids, where no triangle fits",
             options,
@@ -83,7 +83,7 @@ def _chosen_band(grid: Grid, options: TerrainOutput, runner: Runner) -> Grid:
         raise UsageError(f"band is {options.band}, but it has only {count}")
     layers = sum(not one.hides for one in info.bands)
     if layers > 1 and "band" not in options.model_fields_set:
-        _lose(f"the mesh shows only band 1 of {layers}; set band to choose", options, runner)
+        lose(f"the mesh shows only band 1 of {layers}; set band to choose", options, runner)
     if band == 0:
         return grid
     order = [band, *(index for index, one in enumerate(info.bands) if one.hides)]
@@ -102,7 +102,7 @@ def _prepare(
     info = grid.info
     check_keys(path, options)
     if options.normals and path.suffix.lower() == ".stl" and not options.text:
-        _lose("STL holds the normals of triangles, not those of vertices", options, runner)
+        lose("STL holds the normals of triangles, not those of vertices", options, runner)
     if min(info.shape) < 2:
         raise InputError(
             f"a mesh needs 2 rows and columns, but it has {info.height} x {info.width}"
@@ -127,6 +127,8 @@ def _prepare(
         floor -= options.base or _BASE * float(min(high - low))
     box = np.r_[low, floor], np.r_[high, highest * options.exaggeration]
     layout = Layout.of(frame, plan_rounding(path, options, *box), path.suffix.lower())
+    if options.solid and not floor + 2 * layout.rounding.reach[2] < lowest * options.exaggeration:
+        raise UsageError(f"base is too thin for the precision of {path.name}; set a larger one")
     if layout.step == 1:
         runner.note(
             f"its rows and columns are so uneven in {frame.name} that every sample is a vertex"
@@ -155,12 +157,6 @@ def _range(grid: Grid, window: Window) -> tuple[float, float]:
 
 def _count(mesher: Mesher, cells: Window) -> int:
     return len(mesher(cells).triangles)
-
-
-def _lose(sentence: str, options: TerrainOutput, runner: Runner) -> None:
-    if options.strict:
-        raise UsageError(f"{sentence}; strict refuses that")
-    runner.note(sentence)
 
 
 @dataclass

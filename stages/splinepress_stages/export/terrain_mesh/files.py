@@ -11,8 +11,7 @@ import numpy as np
 
 from splinepress_stages.errors import OutputError
 from splinepress_stages.export.mesh import MeshOutput, write_mesh
-from splinepress_stages.export.mesh.ply import ply_comments
-from splinepress_stages.export.mesh.stl import stl_header, stl_records
+from splinepress_stages.export.mesh.stl import stl_records
 from splinepress_stages.export.terrain_mesh.layout import Layout
 from splinepress_stages.export.terrain_mesh.piece import Piece, weld
 from splinepress_stages.geometry.mesh import Mesh
@@ -26,6 +25,13 @@ _BLOCK = 1 << 16  # triangles packed at a time
 _FACE = np.dtype([("count", "u1"), ("vertices", "<i4", 3)])
 
 
+def lose(sentence: str, options: MeshOutput, runner: Runner) -> None:
+    """Name a loss, or under `strict` refuse it."""
+    if options.strict:
+        raise OutputError(f"strict allows no loss, but {sentence}")
+    runner.note(sentence)
+
+
 def write_whole(
     pieces: Iterable[Piece], path: Path, layout: Layout, options: MeshOutput, runner: Runner
 ) -> None:
@@ -34,13 +40,14 @@ def write_whole(
     if suffix == ".ply" and not options.text:
         _stream_ply(pieces, path, layout)
     elif suffix == ".stl" and not options.text:
-        _stream_stl(pieces, path, layout)
+        record = Record(tuple(layout.rounding.origin), layout.frame.name)
+        title, is_whole = record.line(HEADER_BYTES)
+        if not is_whole:
+            sentence = f"in {path.name}, the header has no room for the frame, {record.frame}"
+            lose(sentence, options, runner)
         if layout.rounding.origin.any():
             runner.note(f"in {path.name}, {layout.rounding.remark()}")
-        if not Record(tuple(layout.rounding.origin), layout.frame.name).line(HEADER_BYTES)[1]:
-            runner.note(
-                f"in {path.name}, the header has no room for the frame, {layout.frame.name}"
-            )
+        _stream_stl(pieces, path, layout, title)
     else:
         write_mesh(_gather(pieces, layout), path, options, runner, rounding=layout.rounding)
 
@@ -142,7 +149,7 @@ def _ply_header(frame: str, vertices: int, faces: int, has_normals: bool) -> byt
         "ply",
         "format binary_little_endian 1.0",
         f"comment terrain{padding} mesh",
-        *ply_comments(frame),
+        *Record(frame=frame).lines("comment ").splitlines(),
         f"element vertex {vertices}",
         *(f"property double {axis}" for axis in "xyz"),
         *(f"property float n{axis}" for axis in "xyz" if has_normals),
@@ -153,17 +160,14 @@ def _ply_header(frame: str, vertices: int, faces: int, has_normals: bool) -> byt
     return "\n".join(lines).encode()
 
 
-def _stream_stl(pieces: Iterable[Piece], path: Path, layout: Layout) -> None:
+def _stream_stl(pieces: Iterable[Piece], path: Path, layout: Layout, title: str) -> None:
     count = 0
     with path.open("wb") as file:
-        header = stl_header(layout.frame.name, layout.rounding.origin)
-        file.write(header + bytes(4))
+        file.write(title.encode().ljust(HEADER_BYTES) + bytes(4))
         for piece in pieces:
-            count, points = (
-                _counted(count, len(piece.triangles)),
-                layout.rounding.local(piece.points),
-            )
+            count = _counted(count, len(piece.triangles))
+            points = layout.rounding.local(piece.points)
             for start in range(0, len(piece.triangles), _BLOCK):
                 file.write(stl_records(points[piece.triangles[start : start + _BLOCK]]).data)
-        file.seek(len(header))
+        file.seek(HEADER_BYTES)
         file.write(count.to_bytes(4, "little"))

@@ -11,7 +11,7 @@ import numpy as np
 
 from splinepress_stages.errors import InputError, SplinepressError, UsageError
 from splinepress_stages.geometry.arrays import Integers
-from splinepress_stages.geometry.mesh import GROUP, Mesh
+from splinepress_stages.geometry.mesh import GROUP, Mesh, nameless_group
 from splinepress_stages.geometry.mesh_record import Record
 from splinepress_stages.geometry.mesh_weld import renumbered, used_points, weld, weld_noise
 from splinepress_stages.ingest.mesh.checks import check_label, checked
@@ -30,12 +30,12 @@ _FORMATS = {
     ".off": ("OFF", "off.read_off"),
     ".3mf": ("3MF", "threemf.read_3mf"),
     ".vtk": ("VTK", "vtk.read_vtk"),
-    ".vtu": ("VTU", "library.read_vtu"),
+    ".vtu": ("VTU", "vtu.read_vtu"),
     ".msh": ("Gmsh", "gmsh.read_gmsh"),
     **dict.fromkeys((".mesh", ".meshb"), ("Medit", "medit.read_medit")),
     ".inp": ("Abaqus", "abaqus.read_abaqus"),
     **dict.fromkeys(_GLTF, ("glTF", "gltf.read_gltf")),
-    **dict.fromkeys((".xdmf", ".xmf"), ("XDMF", "library.read_xdmf")),
+    **dict.fromkeys((".xdmf", ".xmf"), ("XDMF", "xdmf.read_xdmf")),
     **dict.fromkeys((".nas", ".bdf"), ("Nastran", "nastran.read_nastran")),
 }
 _RECORD_BYTES = 1 << 20  # comments are looked for this far from either end
@@ -67,9 +67,16 @@ def read_mesh(path: Path, options: MeshInput | None = None, runner: Runner | Non
     try:
         with np.errstate(all="ignore"):
             mesh = _function(reader)(*((path, options.up) if suffix in _GLTF else (path,)))
-            mesh = checked(mesh if suffix in _GLTF else _with_record(mesh, path))
-    except SplinepressError:
+            mesh = checked(mesh if suffix in (*_GLTF, ".meshb") else _with_record(mesh, path))
+    except (SplinepressError, PermissionError):
         raise
+    except ImportError as error:
+        raise SplinepressError(
+            f"reading {name} needs a package that cannot be imported ({error}); install "
+            "splinepress again"
+        ) from error
+    except MemoryError as error:
+        raise InputError("there is not enough memory for all that it declares") from error
     except (Exception, SystemExit) as error:  # meshio raises a dozen kinds, and may exit
         cause = f"no {error}" if isinstance(error, KeyError) else " ".join(str(error).split())[:120]
         raise InputError(
@@ -124,7 +131,7 @@ def _retagged(mesh: Mesh, recorded: dict[tuple[int, int], str]) -> Mesh:
     blocks = [
         replace(c, data={**c.data, GROUP: table[c.dimension, c.data[GROUP]]}) for c in mesh.cells
     ]
-    groups = {key: name for key, name in recorded.items() if name != "group_{}d_{}".format(*key)}
+    groups = {key: name for key, name in recorded.items() if name != nameless_group(*key)}
     return replace(mesh, cells=tuple(blocks), groups=groups)
 
 
@@ -146,7 +153,7 @@ def _files(path: Path) -> list[Path]:
         if suffix == ".inp":
             return list(_function("abaqus.included_files")(path))
         if suffix in (".xdmf", ".xmf"):
-            return list(filter(Path.is_file, _function("library.xdmf_files")(path)))
+            return [path, *_function("xdmf.side_files")(path)]
     except Exception:  # reading it will tell what is wrong
         return [path]
     return [path]

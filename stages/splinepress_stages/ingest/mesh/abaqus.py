@@ -10,6 +10,7 @@ import numpy as np
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array, Flags, Floats, Integers
 from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
+from splinepress_stages.geometry.mesh_shapes import FACE_TYPES
 from splinepress_stages.ingest.mesh.parsing import (
     cut_short,
     named_groups,
@@ -23,11 +24,10 @@ from splinepress_stages.ingest.mesh.parsing import (
 MOST_INCLUDES = 100
 _SOLIDS = {4: "tetra", 5: "pyramid", 6: "wedge", 8: "hexahedron", 10: "tetra10", 15: "wedge15"}
 _SOLIDS[20] = "hexahedron20"
-_FACES = {3: "triangle", 4: "quad", 6: "triangle6", 8: "quad8", 9: "quad9"}
 # Each pattern finds the number of nodes in an element's name.
 _FAMILIES = (
     (r"(?:D?C|AC|COH|EC|Q)3D(\d+)|SC(\d)R", _SOLIDS),
-    (r"(?:CP[SE]G?|D?CAX|[DA]C2D|COH2D|(?:SF)?M3D|R3D|STRI|D?S)(\d)", _FACES),
+    (r"(?:CP[SE]G?|D?CAX|[DA]C2D|COH2D|(?:SF)?M3D|R3D|STRI|D?S)(\d)", FACE_TYPES),
     (r"(?:T[23]D|R2D|RB[23]D)(\d)", {2: "line", 3: "line3"}),
 )
 _BEAMS = r"(?:B|PIPE)[23]([123])"

@@ -10,7 +10,7 @@ import numpy as np
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import Cells, Mesh, dimension_of
-from splinepress_stages.geometry.mesh_shapes import corner_count
+from splinepress_stages.geometry.mesh_shapes import size_of
 from splinepress_stages.geometry.mesh_surface import joined
 from splinepress_stages.ingest.mesh.parsing import MOST_BLOCKS, SORTED, whole
 from splinepress_stages.ingest.mesh.stl import is_binary_stl
@@ -92,8 +92,9 @@ def _checked_cells(cells: Cells, count: int) -> Cells:
     if dimension_of(cells.type) is None:
         raise InputError(f"its cells of type {cells.type} cannot be read; export simpler ones")
     indices = np.ascontiguousarray(whole(cells.points, "cells"))
-    if indices.ndim != 2 or indices.shape[1] < (corner_count(cells.type) or 3):
-        raise InputError(f"its {cells.type} cells have too few points; export it again")
+    size = size_of(cells.type)
+    if indices.ndim != 2 or (indices.shape[1] != size if size else indices.shape[1] < 3):
+        raise InputError(f"its {cells.type} cells have too few or many points; export it again")
     # Seen as unsigned, a negative index is a very large one.
     if (unsigned := indices.view(np.uint64)).max() >= count:
         raise InputError(

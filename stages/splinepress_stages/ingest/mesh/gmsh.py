@@ -1,7 +1,4 @@
-"""Gmsh files of versions 2 and 4.1, text or binary, with their physical groups and data.
-
-meshio misreads element data on mixed cells, data on some of the nodes, and missing nodes.
-"""
+"""Gmsh files of versions 2 and 4.1, text or binary, with their physical groups and data."""
 
 import re
 from collections.abc import Iterator
@@ -13,9 +10,10 @@ import numpy as np
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array, Floats, Integers
-from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
+from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh, nameless_group
 from splinepress_stages.geometry.mesh_shapes import size_of
-from splinepress_stages.ingest.mesh.library import plain_data, quiet_meshio, with_known_names
+from splinepress_stages.ingest.mesh.fields import with_plain_data
+from splinepress_stages.ingest.mesh.library import own_meshio
 from splinepress_stages.ingest.mesh.parsing import (
     cut_short,
     leading_rows,
@@ -30,6 +28,8 @@ ENTITY = "entity"  # the cell data with Gmsh's elementary entities
 _HEAD = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+([48])\s*?\n(.{4})", re.DOTALL)
 _OPENING = re.compile(rb"\s*\$(\w+)[ \r]*\n")
 _READ = ("MeshFormat", "Comments", "PhysicalNames", "Entities", "Nodes", "Elements")
+# meshio leaves these two in Gmsh's order. Each is a smaller cell and the middles of its quads.
+_FACE_MIDDLES = {"wedge18": ("wedge15", [15, 17, 16]), "pyramid14": ("pyramid13", [13])}
 
 # Gmsh's number for a type; the elements' labels; their nodes' labels; their data.
 Block = tuple[int, Integers, Integers, dict[str, Array]]
@@ -116,11 +116,24 @@ def _count(body: memoryview) -> int:
     return int(bytes(body[:64]).split()[0])
 
 
+def _type_of(kind: int) -> str:
+    if not (name := own_meshio().gmsh.gmsh_to_meshio_type.get(kind)):
+        raise InputError(f"its elements of Gmsh's type {kind} cannot be read; export others")
+    return str(name)
+
+
 def _node_count(kind: int) -> int:
-    with quiet_meshio() as (meshio, _):
-        if kind not in meshio.gmsh.gmsh_to_meshio_type:
-            raise InputError(f"its elements of Gmsh's type {kind} cannot be read; export others")
-        return size_of(meshio.gmsh.gmsh_to_meshio_type[kind])
+    return size_of(_type_of(kind))
+
+
+def node_order(cell_type: str) -> Integers | slice:
+    """Return where each point of a cell stands in Gmsh's element."""
+    if cell_type not in _FACE_MIDDLES:
+        own = np.arange(size_of(cell_type))
+        order = own_meshio().gmsh.common._gmsh_to_meshio_order(cell_type, own[None])[0]
+        return slice(None) if np.array_equal(order, own) else order
+    smaller, middles = _FACE_MIDDLES[cell_type]
+    return np.asarray(np.r_[node_order(smaller), middles])
 
 
 def _old_block(kind: int, labels: Array, tags: Array, nodes: Array) -> Block:
@@ -189,7 +202,7 @@ def _elements(
         rows = stream.integers(count * width).reshape(count, width)
         data = {GROUP: np.full(count, tags[0], np.int32), ENTITY: np.full(count, entity, np.int32)}
         for key in later.intersection((dimension, tag) for tag in tags):
-            data[groups.get(key, "group_{}d_{}".format(*key))] = np.ones(count, bool)
+            data[groups.get(key, nameless_group(*key))] = np.ones(count, bool)
         yield kind, rows[:, 0], rows[:, 1:], dict(sorted(data.items(), reverse=True))
 
 
@@ -204,12 +217,10 @@ def _cells(blocks: list[Block], labels: Integers) -> tuple[Cells, ...]:
     )
     idle = [GROUP] * (not has_groups) + [ENTITY] * (not has_entities)
     cells, end = [], 0
-    with quiet_meshio() as (meshio, _):
-        for kind, _, nodes, data in blocks:
-            name, end = meshio.gmsh.gmsh_to_meshio_type[kind], end + nodes.size
-            points = places[end - nodes.size : end].reshape(nodes.shape)
-            points = meshio.gmsh.common._gmsh_to_meshio_order(name, points)
-            cells.append(Cells(name, points, {k: v for k, v in data.items() if k not in idle}))
+    for kind, _, nodes, data in blocks:
+        name, end = _type_of(kind), end + nodes.size
+        points = places[end - nodes.size : end].reshape(nodes.shape)[:, node_order(name)]
+        cells.append(Cells(name, points, {k: v for k, v in data.items() if k not in idle}))
     return tuple(cells)
 
 
@@ -240,6 +251,6 @@ def _with_data(
     for cells in mesh.cells:
         end += len(cells)
         own = {name: rows[end - len(cells) : end] for name, rows in found["ElementData"].items()}
-        blocks.append(replace(cells, data={**cells.data, **plain_data(own, cells.points.shape[1])}))
-    data = plain_data(found["NodeData"])
-    return with_known_names(replace(mesh, cells=tuple(blocks), data=data, losses=tuple(losses)))
+        blocks.append(replace(cells, data={**cells.data, **own}))
+    data = found["NodeData"]
+    return with_plain_data(replace(mesh, cells=tuple(blocks), data=data, losses=tuple(losses)))

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array
-from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
+from splinepress_stages.geometry.mesh import GROUP, REFERENCE, Cells, Mesh
 from splinepress_stages.geometry.mesh_shapes import size_of
 from splinepress_stages.ingest.mesh.parsing import (
     cut_short,
@@ -22,7 +22,6 @@ from splinepress_stages.ingest.mesh.parsing import (
     word_starts,
 )
 
-REFERENCE = "reference"  # the point data with the points' references
 _CELLS = {
     "edges": "line",
     "triangles": "triangle",

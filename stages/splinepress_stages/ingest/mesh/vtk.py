@@ -1,7 +1,7 @@
-"""VTK's legacy format. meshio reads neither its POLYDATA nor its colours and normals."""
+"""VTK's legacy format: polygons, and unstructured and structured grids."""
 
+import math
 import re
-from itertools import pairwise
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -9,14 +9,8 @@ import numpy as np
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array, Integers
-from splinepress_stages.geometry.mesh import Cells, Mesh, dimension_of, face_type
-from splinepress_stages.geometry.mesh_shapes import size_of
-from splinepress_stages.ingest.mesh.library import (
-    plain_data,
-    quiet_meshio,
-    read_vtk_grid,
-    with_known_names,
-)
+from splinepress_stages.geometry.mesh import Mesh
+from splinepress_stages.ingest.mesh.fields import with_plain_data
 from splinepress_stages.ingest.mesh.parsing import (
     chain_pieces,
     cut_short,
@@ -26,6 +20,12 @@ from splinepress_stages.ingest.mesh.parsing import (
     text_of,
     whole,
     word_starts,
+)
+from splinepress_stages.ingest.mesh.vtk_cells import (
+    grid_cells,
+    grid_shape,
+    typed_cells,
+    with_upright_wedges,
 )
 
 TYPES = {
@@ -53,13 +53,7 @@ TYPES = {
 # The sections of cells, in the order in which their data comes, and the points of each piece.
 _SECTIONS = {"VERTICES": 1, "LINES": 2, "POLYGONS": 0, "TRIANGLE_STRIPS": 3}
 _WIDTHS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
-# The types whose corners come in another order than those of a quad, hexahedron or wedge here.
-REORDERED = {
-    8: ("quad", [0, 1, 3, 2]),
-    11: ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
-    13: ("wedge", [0, 2, 1, 3, 5, 4]),
-}
-_CHAINS = {2: 1, 4: 2, 6: 3}  # the types that are chains, and the points of each piece
+_AXES = ("X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES")
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
 _BLANK_LINE = re.compile(rb"\n\r?\n|$")
 
@@ -131,14 +125,15 @@ def _counted(values: Array, count: int) -> tuple[Integers, Integers]:
 
 
 def read_vtk(path: Path) -> Mesh:
-    """Read polygons or an unstructured grid, with their data; meshio takes structured grids."""
+    """Read any kind of data set, with its data."""
     content = path.read_bytes()
     content = content if re.search(rb"(?i)\nBINARY\s", content[:1024]) else text_of(path)
     if not (title := re.match(rb"(?i)\s*# vtk DataFile[^\n]*\n[^\n]*\n", content)):
         raise InputError("it does not begin as a VTK file does; check its extension")
     cursor = _Cursor(content, title.end())
-    if cursor.words()[1].upper() not in ("POLYDATA", "UNSTRUCTURED_GRID"):
-        return read_vtk_grid(content[title.end() :])
+    dataset = cursor.words()[1].upper()
+    shape: tuple[int, ...] = ()
+    axes: dict[str, Array] = {"ORIGIN": np.zeros(3), "SPACING": np.ones(3)}
     points, types, cells, losses = np.empty((0, 3)), np.empty(0, np.int64), {}, []
     data: dict[str, dict[str, Array]] = {"POINT_DATA": {}, "CELL_DATA": {}, "": {}}
     current, count = data[""], 0
@@ -146,6 +141,13 @@ def read_vtk(path: Path) -> Mesh:
         keyword = words[0].upper()
         if keyword == "POINTS":
             points = cursor.rows(int(words[1]), 3, words[2])
+        elif keyword == "DIMENSIONS":
+            indices, sizes, types = grid_cells(shape := grid_shape(words[1:]))
+            cells["CELLS"] = indices, sizes
+        elif keyword in ("ORIGIN", "SPACING", "ASPECT_RATIO"):
+            axes[keyword.replace("ASPECT_RATIO", "SPACING")] = np.array(words[1:], np.float64)
+        elif keyword in _AXES:
+            axes[keyword] = cursor.values(int(words[1]), words[2])
         elif keyword == "CELL_TYPES":
             types = cursor.values(int(words[1]), "int")
         elif keyword in _SECTIONS or keyword == "CELLS":
@@ -157,12 +159,16 @@ def read_vtk(path: Path) -> Mesh:
             losses.append("its lookup tables are dropped")
         else:
             current |= _attributes(cursor, words, count)
+    if dataset in ("STRUCTURED_POINTS", "RECTILINEAR_GRID"):
+        points = _grid_points(shape, axes, is_even=dataset == "STRUCTURED_POINTS")
+    if shape and len(points) != math.prod(shape):
+        raise InputError("its points do not match its DIMENSIONS; export it again")
     losses += [f"its field data {name!r} is dropped" for name in data[""]]
     total = sum(len(sizes) for _, sizes in cells.values())
     for place, expected in (("POINT_DATA", len(points)), ("CELL_DATA", total)):
         if any(len(values) != expected for values in data[place].values()):
             raise InputError(f"its {place} does not have {expected:,} rows; export it again")
-    blocks = _typed(*cells["CELLS"], types, data["CELL_DATA"]) if "CELLS" in cells else []
+    blocks = typed_cells(*cells["CELLS"], types, data["CELL_DATA"]) if "CELLS" in cells else []
     first = 0
     for keyword in filter(cells.__contains__, _SECTIONS):
         indices, sizes = cells[keyword]
@@ -172,34 +178,19 @@ def read_vtk(path: Path) -> Mesh:
             blocks.append(chain_pieces(indices, sizes, size, own))
         else:
             blocks += face_blocks(indices, sizes, own, {}, losses)
-    blocks = [Cells(c.type, c.points, plain_data(c.data, c.points.shape[1])) for c in blocks]
-    point_data = plain_data(data["POINT_DATA"])
-    return with_known_names(Mesh(points, tuple(blocks), point_data, losses=tuple(losses)))
+    mesh = Mesh(points, tuple(blocks), data["POINT_DATA"], losses=tuple(losses))
+    return with_plain_data(with_upright_wedges(mesh))
 
 
-def _typed(
-    indices: Integers, sizes: Integers, types: Integers, data: dict[str, Array]
-) -> list[Cells]:
-    """Make a block of each run of cells of one type."""
-    if len(types) != len(sizes):
-        raise cut_short("before the types of its cells")
-    with quiet_meshio() as (meshio, _):
-        names = meshio._vtk_common.vtk_to_meshio_type
-    blocks, end = [], 0
-    changes = np.flatnonzero(np.diff(types) | np.diff(sizes)) + 1
-    for first, last in pairwise([0, *changes.tolist(), len(sizes)] if len(sizes) else []):
-        kind, size = int(types[first]), int(sizes[first])
-        start, end = end, end + (last - first) * size
-        own = {name: values[first:last] for name, values in data.items()}
-        if kind in _CHAINS:
-            blocks.append(chain_pieces(indices[start:end], sizes[first:last], _CHAINS[kind], own))
-            continue
-        name, order = REORDERED.get(kind) or (names.get(kind, str(kind)), slice(None))
-        name = face_type(size) if name == "polygon" else name
-        if dimension_of(name) is not None and size_of(name) not in (0, size):
-            raise InputError(f"its cell {first + 1:,} is a {name} of {size} points; mend it")
-        blocks.append(Cells(name, indices[start:end].reshape(last - first, size)[:, order], own))
-    return blocks
+def _grid_points(shape: tuple[int, ...], axes: dict[str, Array], *, is_even: bool) -> Array:
+    if is_even:
+        steps = zip(shape, axes["ORIGIN"], axes["SPACING"], strict=True)
+        lines = [start + step * np.arange(count) for count, start, step in steps]
+    else:
+        lines = [axes[keyword] for keyword in _AXES]
+    if tuple(map(len, lines)) != shape:
+        raise InputError("its axes do not match its DIMENSIONS; export it again")
+    return np.stack([axis.ravel("F") for axis in np.meshgrid(*lines, indexing="ij")], axis=1)
 
 
 def _attributes(cursor: _Cursor, words: list[str], count: int) -> dict[str, Array]:
