@@ -248,7 +248,7 @@ def test_gpx_in_any_encoding(tmp_path, encoding):
         ("<gpx/>", "no track"),
         (SMALL.replace('lon="2"', 'lon="2,5"'), "'2,5' for a point's longitude"),
         (f'<!DOCTYPE gpx [<!ENTITY a "b">]>{SMALL}', "entity 'a'"),
-        ("<a>" * 99, "nested"),
+        ("<a>" * 101, "nested"),
     ],
 )
 def test_unfit_gpx(tmp_path, text, named):

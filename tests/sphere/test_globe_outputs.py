@@ -36,6 +36,7 @@ def written(file, path, **keys):
         ({"resolution": 2}, (91, 180)),
         ({"resolution": 7, "level": 1}, (27, 52)),
         ({"resolution": 1, "bbox": [170.5, -10.5, 190.5, 10.5]}, (21, 20)),
+        ({"resolution": 1, "bbox": [170.5, -10.5, -169.5, 10.5]}, (21, 20)),
         ({"resolution": 1, "window": [10, 10, 4, 2]}, (6, 12)),
     ],
 )

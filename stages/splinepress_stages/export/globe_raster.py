@@ -83,8 +83,11 @@ def _bounds(own: GridInfo, window: Window) -> Bounds:
 def _around(info: GridInfo, bounds: Bounds) -> Window:
     """Return the window of a box, which may lie across the seam or in another turn."""
     west, south, east, north = bounds
+    east += 360 * (-360 < east - west < 0)
     if not (info.transform and 0 < east - west <= 360):
         return info.window_of(bounds)
+    if not (south < north and south < 90 and north > -90):
+        raise UsageError(f"bbox {list(bounds)} holds no latitudes between -90 and 90")
     rows = info.window_of((-1e6, south, 1e6, north))
     edges = np.round((np.array([west, east]) - info.transform[2]) / info.transform[0], 6)
     left = math.floor(edges.min())

@@ -32,13 +32,16 @@ def rows_of(matrix: Sparse) -> Rows:
 
 
 def from_runs(first: ArrayLike, values: Floats, columns: int) -> Sparse:
-    """Build the matrix whose row `i` holds `values[i]` from column `first[i]` on, less zeros."""
+    """Build the matrix whose row `i` holds `values[i]` from column `first[i]` on, less zeros.
+
+    It takes over the memory of `values`, which may not be used again.
+    """
     if np.shape(first) != values.shape[:1]:
         raise UsageError(f"there are {len(values)} runs, but {np.size(first)} first columns")
-    size = int(np.count_nonzero(values))
-    starts, indices, data = rows = _new_rows(len(values), size + 1)
-    _compact(np.ascontiguousarray(first, np.int64), np.ascontiguousarray(values, np.float64), rows)
-    indices, data = indices[:size], data[:size]
+    data = (values := np.ascontiguousarray(values, np.float64)).reshape(-1)
+    starts, indices = np.zeros(len(values) + 1, np.int64), np.empty(data.size, np.int64)
+    _compact(np.ascontiguousarray(first, np.int64), values, (starts, indices, data))
+    indices, data = indices[: starts[-1]], data[: starts[-1]]
     if indices.size and not 0 <= indices.min() <= indices.max() < columns:
         raise UsageError(f"a run of values leaves the matrix of {columns} columns")
     return Sparse((data, indices, starts), shape=(len(values), columns))
@@ -51,7 +54,7 @@ def wrapping(count: int, period: int, start: int = 0) -> Sparse:
 
 def diagonal(values: Floats) -> Sparse:
     """Build a diagonal matrix."""
-    return from_runs(np.arange(values.size), values[:, None], values.size)
+    return from_runs(np.arange(values.size), values[:, None].copy(), values.size)
 
 
 def multiply(*factors: Sparse) -> Sparse:

@@ -118,7 +118,7 @@ class TrigSpace:
     def collocation(
         self, angles: ArrayLike, derivative: int = 0, side: Side = "right"
     ) -> sparse.csr_array:
-        """Build the matrix, (angles, dimension), that takes coefficients to values or derivatives."""
+        """Build the (angles, dimension) matrix of the B-splines' values, or of a derivative."""
         return self._matrix(*self.local(angles, derivative, side))
 
     def evaluate(
@@ -215,10 +215,3 @@ class TrigSpace:
         matrix = sparse.csr_array((values.ravel(), columns.ravel(), starts), shape)
         matrix.sort_indices()
         return matrix
-
-    # Former names.
-    size, design = dimension, collocation
-
-    def insertion(self, finer: "TrigSpace") -> sparse.csr_array:
-        """Build `finer.refinement(self)`."""
-        return finer.refinement(self)

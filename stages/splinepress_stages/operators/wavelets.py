@@ -18,12 +18,17 @@ _LARGE = 2.0**500  # a long wavelet's coefficients span more than the range of a
 
 
 class Staircase(NamedTuple):
-    """Fine function `i` meets coarse functions `top[i]` to `bottom[i]`, with `products[i]`."""
+    """Fine function `i` meets coarse functions `top[i]` to `bottom[i]`.
+
+    Its `products` begin at `starts[i]`, with those past the end of a period first.
+    """
 
     top: Integers
     bottom: Integers
+    starts: Integers
     products: Floats
     period: int  # of the coarse functions; indices run on past it where the spaces are periodic
+    height: int  # the most that one fine function meets
 
 
 def staircase(cross_gram: Sparse, periodic: bool) -> Staircase:
@@ -32,8 +37,8 @@ def staircase(cross_gram: Sparse, periodic: bool) -> Staircase:
     starts, columns, values = rows_of(cross_gram)
     heights = np.diff(starts)
     top, bottom = np.zeros((2, fine), np.int64)
-    stairs = Staircase(top, bottom, np.zeros((fine, heights.max())), coarse)
-    if fine < coarse or not heights.all() or not _fill(starts, columns, values, periodic, stairs):
+    stairs = Staircase(top, bottom, starts, values, coarse, int(heights.max()))
+    if fine < coarse or not heights.all() or not _find_ends(columns, periodic, stairs):
         raise UsageError(
             "the spaces are not nested, or their functions are not in the order of their supports"
         )
@@ -42,10 +47,10 @@ def staircase(cross_gram: Sparse, periodic: bool) -> Staircase:
 
 def minimal_intervals(stairs: Staircase, periodic: bool) -> tuple[Integers, Integers]:
     """Return the first and last fine index of each wavelet (Definition 3.1, Theorem 3.7)."""
-    fine, height = stairs.products.shape
+    fine = stairs.top.size
     first, last = np.zeros((2, fine - stairs.period), np.int64)
     # With a single new knot in a period, a wavelet goes round once for each knot that it needs.
-    found = _find_intervals(stairs, fine * (2 * height + 2 if periodic else 1), first, last)
+    found = _find_intervals(stairs, fine * (2 * stairs.height + 2 if periodic else 1), first, last)
     if found < first.size or first.max(initial=0) >= fine:
         raise UsageError(f"the spaces should have {first.size} wavelets, but have {found}")
     return first, last
@@ -64,7 +69,7 @@ def wavelet_matrix(stairs: Staircase, periodic: bool) -> Sparse:
     for _ in range(2):
         np.cumsum(starts, out=starts)
     columns, values = np.empty(starts[-1], np.int64), np.empty(starts[-1])
-    work = np.empty((int((last - first).max(initial=0)) + 1, stairs.products.shape[1]))
+    work = np.empty((int((last - first).max(initial=0)) + 1, stairs.height))
     _solve_all(stairs, first, last, work, (starts, columns, values))
     if not np.isfinite(values).all():
         raise UsageError("the knots are too unevenly spaced for their wavelets to be computed")
@@ -73,10 +78,8 @@ def wavelet_matrix(stairs: Staircase, periodic: bool) -> Sparse:
 
 
 @kernel
-def _fill(
-    starts: Integers, columns: Integers, values: Floats, periodic: bool, stairs: Staircase
-) -> bool:
-    top, bottom, products, period = stairs
+def _find_ends(columns: Integers, periodic: bool, stairs: Staircase) -> bool:
+    top, bottom, starts, _, period, _ = stairs
     for row in range(top.size):
         start, height, turn = starts[row], starts[row + 1] - starts[row], 0
         for k in range(1, height):
@@ -87,9 +90,7 @@ def _fill(
             top[row] = top[row - 1] + (top[row] - top[row - 1]) % period
         bottom[row] = top[row] + height - 1
         for k in range(height):
-            at = start + (turn + k) % height
-            products[row, k] = values[at]
-            if columns[at] != (top[row] + k) % period:
+            if columns[start + (turn + k) % height] != (top[row] + k) % period:
                 return False
         if row and (top[row] < top[row - 1] or bottom[row] < bottom[row - 1]):
             return False
@@ -106,7 +107,7 @@ def _unrolled(ends: Integers, period: int, index: int) -> int:
 @kernel
 def _find_intervals(stairs: Staircase, reach: int, first: Integers, last: Integers) -> int:
     """Sweep the right end; `least` is the best excess of any left end past the last one used."""
-    top, bottom, _, period = stairs
+    top, bottom, period = stairs.top, stairs.bottom, stairs.period
     found, least = 0, reach + period
     for right in range(reach):
         if found == first.size:
@@ -125,7 +126,7 @@ def _find_intervals(stairs: Staircase, reach: int, first: Integers, last: Intege
 
 @kernel
 def _solve_all(stairs: Staircase, first: Integers, last: Integers, work: Floats, out: Rows) -> None:
-    (top, bottom, products, period), (starts, columns, values) = stairs, out
+    (top, bottom, row_starts, products, period, _), (starts, columns, values) = stairs, out
     tops, bottoms = np.empty(len(work), np.int64), np.empty(len(work), np.int64)
     longest = np.empty(len(work))
     for wavelet in range(first.size):
@@ -135,8 +136,11 @@ def _solve_all(stairs: Staircase, first: Integers, last: Integers, work: Floats,
             tops[k] = _unrolled(top, period, left + k) - top[left]
             bottoms[k] = _unrolled(bottom, period, left + k) - top[left]
             row = (left + k) % top.size
-            for entry in range(work.shape[1]):
-                work[k, entry] = products[row, entry]
+            start, height = row_starts[row], row_starts[row + 1] - row_starts[row]
+            wrapped = max(top[row] % period + height - period, 0)
+            for entry in range(height):
+                at = entry + wrapped
+                work[k, entry] = products[start + (at if at < height else at - height)]
         _null_vector(tops, bottoms, work, coefficients)
         _normalise(coefficients)
         for k in range(coefficients.size):

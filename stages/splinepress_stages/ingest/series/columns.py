@@ -107,9 +107,9 @@ def choose(
     if options.parameter == INDEX.name and INDEX.name not in titles:
         parameter = None
     elif options.parameter is not None:
-        parameter = _index_of(options.parameter, titles)
+        parameter = names.index_of(options.parameter, titles)
     if options.columns is not None:
-        usable = dict.fromkeys(_index_of(choice, titles) for choice in options.columns)
+        usable = dict.fromkeys(names.index_of(choice, titles) for choice in options.columns)
     return parameter, [at for at in usable if at != parameter]
 
 
@@ -135,17 +135,3 @@ def _gathered(chunks: Iterable[Floats], width: int) -> Floats:
         check_size(samples := samples + len(chunk), width)
         pieces.append(chunk)
     return np.concatenate(pieces)
-
-
-def _index_of(choice: str | int, titles: Sequence[str]) -> int:
-    if isinstance(choice, int) and choice <= len(titles):
-        return choice - 1
-    for form in (str.strip, str.casefold, names.plain) if isinstance(choice, str) else ():
-        if (
-            len(
-                found := [at for at, title in enumerate(titles) if form(title) == form(str(choice))]
-            )
-            == 1
-        ):
-            return found[0]
-    raise InputError(f"it has no single column {choice!r}; its columns are {', '.join(titles)}")

@@ -3,7 +3,6 @@
 import math
 from array import array
 from pathlib import Path
-from xml.parsers import expat
 
 import numpy as np
 
@@ -16,11 +15,9 @@ from splinepress_stages.ingest.series.columns import (
     select,
 )
 from splinepress_stages.ingest.table import cells
-from splinepress_stages.ingest.text import open_text
+from splinepress_stages.ingest.xml import check_depth, feed, new_parser, pieces_of
 from splinepress_stages.runner import Runner
 
-_DEEPEST = 64
-_PIECE = 1 << 20
 _NAMES = {"lon": "longitude", "lat": "latitude", "ele": "elevation"}
 _NUMBERS = ("time", *_NAMES.values())  # anything else in these is an error
 _LABELS = ("name", "cmt", "desc", "src", "sym", "type", "fix", "text")
@@ -62,7 +59,7 @@ class _Track:
         self.fields = {name: array("d") for name in (*_NUMBERS, "segment")}
         self.points = self.segments = 0
         self.dropped: set[str] = set()
-        self._parser = expat.ParserCreate("utf-8")
+        self._parser = new_parser()
         self._open: list[str] = []
         self._text: list[str] = []
         self._is_new_segment = True
@@ -70,15 +67,8 @@ class _Track:
     def parse(self, path: Path) -> None:
         parser = self._parser
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler, parser.EntityDeclHandler = self._text.append, _refuse_entity
-        try:
-            with open_text(path) as text:
-                parser.Parse(text.read(_PIECE).lstrip().encode())
-                while piece := text.read(_PIECE):
-                    parser.Parse(piece.encode())
-            parser.Parse(b"", True)
-        except expat.ExpatError as error:
-            raise InputError(f"it is not well-formed XML ({error})") from error
+        parser.CharacterDataHandler = self._text.append
+        feed(parser, pieces_of(path))
 
     def padded(self, name: str, size: int) -> "array[float]":
         """Return a column, made `size` long with missing values."""
@@ -88,9 +78,8 @@ class _Track:
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         tag = name.rpartition(":")[2].lower()
-        if len(self._open) >= _DEEPEST:
-            raise InputError(f"its elements are nested more than {_DEEPEST} deep")
         self._open.append(tag)
+        check_depth(len(self._open))
         self._text.clear()
         if tag in ("trkseg", "rte"):
             self._is_new_segment = True
@@ -123,7 +112,3 @@ class _Track:
             return
         self.padded(name, self.points)[-1] = value
         check_size(self.points, len(self.fields))
-
-
-def _refuse_entity(name: str, *_: object) -> None:
-    raise InputError(f"it declares the XML entity {name[:40]!r}, which GPX has no use for")

@@ -44,6 +44,7 @@ Ranked = tuple[Floats, Floats, float]
 
 def plan_series(series: Series, settings: BwaveletSettings, runner: Runner) -> Plan:
     """Plan a chunk for each block of samples."""
+    settings.refuse("a series", "decompose.tile_size")
     header = _header(series, settings)
     memory = min(header.samples, BLOCK) * _WORKING_BYTES
     aims: Sequence[Aim]

@@ -6,7 +6,6 @@ from typing import Annotated
 
 from pydantic import Field, FiniteFloat
 
-from splinepress_stages.errors import UsageError
 from splinepress_stages.operators.sphere import SphereSpace
 from splinepress_stages.settings import Section
 from splinepress_stages.threshold.quantiser import WIDEST_STEP, Quantiser
@@ -37,13 +36,6 @@ class SphereSettings(RuledSettings):
     refine: Refine = Refine()
     decompose: Tiles = Tiles()
     threshold: PaperThreshold = PaperThreshold()
-
-    def refuse(self, kind: str, *keys: str) -> None:
-        """Refuse keys, such as "refine.centre", that mean nothing for a kind of input."""
-        for key in keys:
-            section, name = key.split(".")
-            if name in getattr(self, section).model_dump(exclude_defaults=True):
-                raise UsageError(f"{key} does not apply to {kind}; leave it out")
 
     def steps(self, space: SphereSpace, usual: int = MOST_STEPS) -> int:
         """Return how many steps to take."""
