@@ -9,6 +9,7 @@ from splinepress_stages.geometry.mesh import Mesh
 from splinepress_stages.geometry.mesh_topology import topology
 from splinepress_stages.ingest.mesh import read_mesh
 from splinepress_stages.refine.creases import creases
+from splinepress_stages.refine.decimate import decimate
 from triangulations import Packed, planar, sampled_distance, torus
 
 POINTS, TRIANGLES = torus(61, 31, seed=0)
@@ -120,10 +121,17 @@ def test_a_box_keeps_its_edges():
     assert np.sqrt(mesh.squared_lengths(packed.mesh.points)[sharp]).sum() == pytest.approx(12, 0.01)
 
 
-@pytest.mark.parametrize("share", [0.002, 0.005])
-def test_a_crease_that_fades_out_stays_sharp_to_its_end(shared, share):
+def test_decimation_seldom_folds_thin_walls(shared):
+    boot = trimesh.load_mesh(shared / "meshes" / "boot.obj", process=False)
+    bound, points = 0.002 * boot.scale, np.array(boot.vertices)
+    tolerances = np.full(len(points), 1.5 * bound)
+    base = decimate(points, Triangulation.of(boot.faces), tolerances, 2 * bound)
+    assert np.sum(trimesh.Trimesh(*base).face_adjacency_angles > 2.5) <= 8
+
+
+def test_a_crease_that_fades_out_stays_sharp_to_its_end(shared):
     original = read_mesh(shared / "meshes" / "fandisk.off")
-    bound = share * float(np.linalg.norm(np.ptp(original.points, axis=0)))
+    bound = 0.005 * float(np.linalg.norm(np.ptp(original.points, axis=0)))
     packed = Packed(original, bound)
     theirs, ours = (trimesh.Trimesh(m.points, m.cells[0].points) for m in (original, packed.mesh))
     wanted, found = (

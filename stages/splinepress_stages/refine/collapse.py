@@ -8,10 +8,11 @@ import numpy as np
 from splinepress_stages.geometry.arrays import Flags, Floats, Integers
 from splinepress_stages.jit import i64, inlined, lean_kernel
 from splinepress_stages.refine.triangulation import Triangulation
-from splinepress_stages.refine.vectors import Vector, dot, gap, normal, on_triangle, put, row
+from splinepress_stages.refine.vectors import Vector, dot, gap, normal, on_triangle, put, row, unit
 
 _WIDEST_FAN = 12  # that a collapse may make
 _LEAST_COSINE = 0.4  # of the turn of a triangle's normal
+_FOLD_COSINE, _FOLD_SLACK = -0.6, 0.02  # between the normals of neighbours
 _LEAST_SHAPE = 0.04  # twice the area over the sum of the squared sides; 0.29 at best
 
 
@@ -126,6 +127,35 @@ def _keeps_shape(mesh: Patient, a: int, b: int, to: Vector, fan: Integers) -> bo
 
 
 @lean_kernel
+def _facing(mesh: Patient, face: int, a: int, b: int, to: Vector) -> Vector:
+    p, q, r = _moved(mesh, face, a, b, to)
+    return unit(normal(p, q, r))
+
+
+@lean_kernel
+def _makes_fold(mesh: Patient, a: int, b: int, to: Vector, fan: Integers) -> bool:
+    """Return whether two neighbours would fold, or fold further: small turns add up."""
+    nobody = i64(-1)
+    for face in fan:
+        old, new = _facing(mesh, face, nobody, nobody, to), _facing(mesh, face, a, b, to)
+        for side in range(3):
+            start, end = mesh.triangles[face, side], mesh.triangles[face, (side + 1) % 3]
+            start, end = a if start == b else start, a if end == b else end
+            start, end = (end, start) if start == a else (start, end)
+            for other in mesh.incident[mesh.starts[start] : mesh.starts[start + 1]]:
+                is_beside = False
+                for corner in range(3 if mesh.triangles[other, 0] >= 0 and other != face else 0):
+                    vertex = mesh.triangles[other, corner]
+                    is_beside |= (a if vertex == b else vertex) == end
+                after = dot(new, _facing(mesh, other, a, b, to)) if is_beside else 1.0
+                if after < _FOLD_COSINE:
+                    before = dot(old, _facing(mesh, other, nobody, nobody, to))
+                    if after < before - _FOLD_SLACK:
+                        return True
+    return False
+
+
+@lean_kernel
 def _rehome(
     mesh: Patient, a: int, b: int, to: Vector, fan: Integers, staying: int, moves: Integers
 ) -> int:
@@ -179,7 +209,7 @@ def _collapse(
         if not _keeps_shape(mesh, a, b, to, fan[:staying]):
             continue
         count = _rehome(mesh, a, b, to, fan[:size], staying, moves)
-        if count < 0:
+        if count < 0 or _makes_fold(mesh, a, b, to, fan[:staying]):
             continue
         for at in range(size):
             mesh.first[fan[at]] = -1
