@@ -116,8 +116,10 @@ def _text(line: str) -> str:
 
 
 def _errors(reached: float | None, asked: object) -> str:
-    promise = "no bound promised" if asked is None else f"{in_words(asked)} asked"
-    return f"error {promise}" + ("" if reached is None else f", {reached:.7g} reached")
+    found = [] if reached is None else [f"{reached:.7g} reached"]
+    if asked is None:
+        return ", ".join([*(f"error {text}" for text in found), "no bound promised"])
+    return ", ".join([f"error {in_words(asked)} asked", *found])
 
 
 def _headline(job: JobResult) -> str:

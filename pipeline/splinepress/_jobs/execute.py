@@ -88,7 +88,7 @@ def execute(
         original = cache(partial(work.source.read, runner))
         source = _prepare(work, original, due, stages, runner)
         subject = Subject(
-            source, runner, name=work.source.name, original=work.source.reader and original
+            source, runner, name=work.source.name, original=original if work.source.reader else None
         )
         written = []
         for target, stage in zip(due, stages, strict=True):

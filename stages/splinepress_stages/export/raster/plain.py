@@ -72,4 +72,5 @@ def _note_losses(info: GridInfo, path: Path, runner: Runner, kept: tuple[str, ..
         "tags": info.tags or any(b.tags or b.description or b.palette for b in info.bands),
     }
     if lost := [name for name, fact in present.items() if fact and name not in kept]:
-        runner.note(f"{path.name} cannot hold the raster's {', '.join(lost)}; a GeoTIFF can")
+        remedy = "" if info.axes else "; a GeoTIFF can"
+        runner.note(f"{path.name} cannot hold the raster's {', '.join(lost)}{remedy}")

@@ -43,7 +43,7 @@ def compare(original: Grid, decoder: Decoder, runner: Runner) -> Comparison:
     views = [dict(zip(("Original", "Decoded"), map(charts.picture, whole), strict=True))]
     if max(info.shape) > 1.5 * _CLOSE_UP.width:
         window = _roughest(before, stride, info)
-        close = _pair(*(_heights(grid, window) for grid in (original, decoded)), info)
+        close = _pair(_heights(original, window), _heights(decoded, window), info)
         where = f"from column {window.column}, row {window.row}, sample by sample"
         captions = (f"Original, {where}", "Decoded, the same place")
         views.append(dict(zip(captions, map(charts.picture, close), strict=True)))

@@ -47,7 +47,8 @@ def read_raster(path: Path, options: RasterOptions, runner: Runner) -> Grid:
     if options.crs:
         grid = replace(grid, info=grid.info.model_copy(update={"crs": wkt_of(options.crs)}))
     if options.x or options.y:
-        return with_axes(grid, *(axis and read_axis(axis) for axis in (options.x, options.y)))
+        x, y = (read_axis(axis) if axis else None for axis in (options.x, options.y))
+        return with_axes(grid, x, y)
     return grid
 
 
