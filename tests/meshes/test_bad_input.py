@@ -128,6 +128,8 @@ def test_a_coordinate_that_is_not_finite(tmp_path, suffix, text, value):
         ("a.stl", bytes(80) + (9).to_bytes(4, "little") + bytes(120), "after 2 of its 9 triangles"),
         ("a.inp", "*INCLUDE, INPUT=a.inp\n", "includes itself"),
         ("a.inp", "*NODE\n1,0,0,0\n1,1,0,0\n*ELEMENT,TYPE=T3D2\n1,1,1\n", "defines node 1 twice"),
+        ("a.vtu", '<!DOCTYPE a [<!ENTITY e "0">]><VTKFile></VTKFile>', "XML entities"),
+        ("a.xdmf", '<!DOCTYPE a [<!ENTITY e "0"><!ENTITY f "&e;&e;">]><Xdmf/>', "XML entity"),
         ("a.nas", "GRID,1,5,0.,0.,0.\n", "local coordinate systems"),
     ],
 )

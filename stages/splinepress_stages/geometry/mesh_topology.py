@@ -31,12 +31,12 @@ class Topology:
         return self.components > 0 and not (self.boundary_edges or self.non_manifold_edges)
 
 
-def _labels(count: int, first: Integers, second: Integers) -> Integers:
-    """Label the connected parts of a graph."""
+def component_labels(count: int, first: Integers, second: Integers) -> Integers:
+    """Label each of `count` vertices with its connected part, given the two ends of each link."""
     from scipy.sparse import coo_array, csgraph
 
     links = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    labels: Integers = csgraph.connected_components(links, directed=False)[1]
+    labels: Integers = csgraph.connected_components(links, directed=False)[1].astype(np.int64)
     return labels
 
 
@@ -65,7 +65,7 @@ def topology(points: Floats, triangles: Integers) -> Topology:
     is_flipped = tails[one] == tails[other]
 
     # Corners at one point are in the same fan if edges between triangles link them.
-    fans = _labels(
+    fans = component_labels(
         tails.size,
         np.r_[one, following[one]],
         np.r_[
@@ -76,8 +76,8 @@ def topology(points: Floats, triangles: Integers) -> Topology:
     fan_points = np.zeros(_distinct(fans), np.int64)
     fan_points[fans] = tails
     pinches = int(np.count_nonzero(np.bincount(fan_points) > 1))
-    loops = _distinct(_labels(len(fan_points), fans[rim], fans[following[rim]])[fans[rim]])
-    components = _distinct(_labels(count, tails, heads)[tails])
+    loops = _distinct(component_labels(len(fan_points), fans[rim], fans[following[rim]])[fans[rim]])
+    components = _distinct(component_labels(count, tails, heads)[tails])
 
     genus, crowded = None, int(np.count_nonzero(sharers > 2))
     is_manifold = components and not (crowded or pinches)
@@ -106,7 +106,7 @@ def _has_two_sides(count: int, one: Integers, other: Integers, is_flipped: Integ
     if not is_flipped.any():
         return True
     across = other + count * is_flipped
-    sides = _labels(
+    sides = component_labels(
         2 * count, np.r_[one, one + count], np.r_[across, (across + count) % (2 * count)]
     )
     return bool((sides[:count] != sides[count:]).all())

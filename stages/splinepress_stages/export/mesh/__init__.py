@@ -17,7 +17,7 @@ from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.geometry.mesh import Mesh
 from splinepress_stages.runner import Runner
 
-__all__ = ["WRITER", "MeshOutput", "Rounding", "check_keys", "plan_rounding", "write_mesh"]
+__all__ = ["WRITER", "MeshOutput", "Rounding", "check_keys", "lose", "plan_rounding", "write_mesh"]
 
 MOST_POINTS = 2**31 - 2  # most formats count them in 32 bits
 
@@ -59,6 +59,13 @@ def write_mesh(
         **({"origin": origin.tolist()} if origin.any() else {}),
         **({"losses": len(everything)} if everything else {}),
     }
+
+
+def lose(sentence: str, options: MeshOutput, runner: Runner) -> None:
+    """Name a loss, or under `strict` refuse it."""
+    if options.strict:
+        raise OutputError(f"strict allows no loss, but {sentence}")
+    runner.note(sentence)
 
 
 def check_keys(path: Path, options: MeshOutput) -> None:

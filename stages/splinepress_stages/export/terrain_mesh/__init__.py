@@ -11,10 +11,10 @@ import numpy as np
 
 from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.export.frame import frame_of
-from splinepress_stages.export.mesh import check_keys, plan_rounding
+from splinepress_stages.export.mesh import check_keys, lose, plan_rounding
 from splinepress_stages.export.protocol import Subject, Writer
 from splinepress_stages.export.terrain_mesh.budget import error_within
-from splinepress_stages.export.terrain_mesh.files import lose, write_tiles, write_whole
+from splinepress_stages.export.terrain_mesh.files import write_tiles, write_whole
 from splinepress_stages.export.terrain_mesh.layout import Layout, outline
 from splinepress_stages.export.terrain_mesh.normals import Slopes, bicubic_slopes
 from splinepress_stages.export.terrain_mesh.options import TerrainOutput

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from splinepress_stages.errors import OutputError
-from splinepress_stages.export.mesh import MeshOutput, write_mesh
+from splinepress_stages.export.mesh import MeshOutput, lose, write_mesh
 from splinepress_stages.export.mesh.stl import stl_records
 from splinepress_stages.export.terrain_mesh.layout import Layout
 from splinepress_stages.export.terrain_mesh.piece import Piece, weld
@@ -23,13 +23,6 @@ MOST_GATHERED = 30_000_000  # triangles, for formats that are written from memor
 MOST_STREAMED = 2**31 - 1  # triangles or vertices, which both formats count in 32 bits
 _BLOCK = 1 << 16  # triangles packed at a time
 _FACE = np.dtype([("count", "u1"), ("vertices", "<i4", 3)])
-
-
-def lose(sentence: str, options: MeshOutput, runner: Runner) -> None:
-    """Name a loss, or under `strict` refuse it."""
-    if options.strict:
-        raise OutputError(f"strict allows no loss, but {sentence}")
-    runner.note(sentence)
 
 
 def write_whole(

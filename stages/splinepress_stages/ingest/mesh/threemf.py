@@ -5,7 +5,6 @@ import zipfile
 from array import array
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from xml.parsers import expat
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from splinepress_stages.geometry.mesh import Cells, Mesh
 from splinepress_stages.geometry.mesh_record import Record
 from splinepress_stages.ingest.mesh.parsing import on_points
 from splinepress_stages.ingest.mesh.scene import Part, check_walk, flattened
+from splinepress_stages.ingest.xml import new_parser
 
 MOST_UNPACKED = 1 << 33
 _WHITE = b"\xff" * 4
@@ -65,7 +65,7 @@ class _Model:
             raise InputError(f"it lacks its model {name!r}, so it is no 3MF file; export it again")
         if archive.getinfo(name).file_size > MOST_UNPACKED:
             raise InputError(f"its model unpacks to over {MOST_UNPACKED >> 30} GiB; export less")
-        self._parser = expat.ParserCreate()
+        self._parser = new_parser(utf8=False)
         self._parser.StartElementHandler = self._start
         self._parser.StartDoctypeDeclHandler = self._refuse_doctype
         with archive.open(name) as file:

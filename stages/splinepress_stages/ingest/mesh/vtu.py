@@ -19,6 +19,8 @@ def read_vtu(path: Path) -> Mesh:
     """Read all the pieces as one mesh."""
     with mapped(path) as data:
         ends = data[:4096] + data[-4096:]
+        if data.find(b"<!ENTITY", 0, data.find(b"<VTKFile")) >= 0:
+            raise InputError("it declares XML entities, which are not read; export it again")
     if b"<VTKFile" in ends and b"</VTKFile>" not in ends:
         raise cut_short("before </VTKFile>")
     reader = own_meshio().vtu._vtu.VtuReader

@@ -1,18 +1,17 @@
 """XDMF files of one grid, read by meshio."""
 
 from pathlib import Path
-from xml.etree import ElementTree
 
 from splinepress_stages.errors import InputError, require
 from splinepress_stages.geometry.mesh import Cells, Mesh
 from splinepress_stages.ingest.mesh.fields import with_plain_data
 from splinepress_stages.ingest.mesh.library import own_meshio
-from splinepress_stages.ingest.mesh.parsing import text_of
+from splinepress_stages.ingest.xml import Element, read_tree
 
 
-def _parsed(path: Path) -> tuple[ElementTree.Element, list[Path]]:
+def _parsed(path: Path) -> tuple[Element, list[Path]]:
     """Return the XML as meshio needs it, and the files that hold its numbers."""
-    root, files = ElementTree.fromstring(text_of(path).decode()), []
+    root, files = read_tree(path), []
     for item in root.iter("DataItem"):
         form, text = item.attrib.setdefault("Format", "XML"), (item.text or "").strip()
         if form == "HDF":
