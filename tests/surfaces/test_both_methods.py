@@ -68,6 +68,24 @@ def test_refusals(tmp_path, method, name, settings, error, words):
     assert not (tmp_path / "a.splz").exists()
 
 
+def test_spikes_are_exceptions_and_leave_the_surface_alone(tmp_path, method):
+    xyz = noisy(8000)
+    xyz[:3, 2] += [4, -15, 1]
+    np.savetxt(source := tmp_path / "a.xyz", xyz)
+    assert splinepress.compress(source, tmp_path / "a.splz", 0.04, method=method).exceptions == 3
+    with splinepress.open(tmp_path / "a.splz") as surface:
+        assert surface.evaluate(*xyz[:3, :2].T) == pytest.approx(wave(*xyz[:3, :2].T), abs=0.05)
+
+
+def test_a_few_trees_are_named(tmp_path, method):
+    xyz = noisy(3000)
+    under = np.flatnonzero(xyz[:, 0] < 0.2)[::2]
+    xyz[under, 2] += np.random.default_rng(1).uniform(2, 20, under.size)
+    np.savetxt(source := tmp_path / "a.xyz", xyz)
+    (note,) = splinepress.compress(source, tmp_path / "a.splz", 0.05, method=method).notes
+    assert "is unfiltered" in note
+
+
 def test_the_widest_bound_meets_every_point(tmp_path, method):
     np.savetxt(source := tmp_path / "a.xyz", noisy(50))
     assert splinepress.compress(source, tmp_path / "a.splz", 1.7e308, method=method).exceptions == 0
@@ -89,7 +107,7 @@ def test_a_fit_below_the_noise_asks_for_more_memory(method):
             chosen.plan(points, chosen.settings(max_error=bound), runner)
         asked.append(raised.value.args[0] / points.info.count)
     runner.close()
-    assert asked[0] < 1000 < 2000 < asked[1]
+    assert asked[0] < 1000 < 3000 < asked[1]
 
 
 def test_functions_are_taken_alike(tmp_path, method):

@@ -57,6 +57,13 @@ def test_a_cloud_becomes_a_mesh_within_the_bound_of_its_points(cloud, tmp_path, 
     assert len(mesh.points) < len(xyz)
 
 
+def test_advice_for_a_mesh_speaks_of_the_users_own_bound(cloud, tmp_path):
+    xyz = cloud[1][:1500] + np.random.default_rng(0).normal(0, (0, 0, 0.2), (1500, 3))
+    np.savetxt(source := tmp_path / "a.xyz", xyz)
+    notes = splinepress.convert(source, tmp_path / "a.ply", 0.1, resolution=1.0).notes
+    assert notes[0].startswith("max_error 0.1 is below the noise")
+
+
 @pytest.mark.parametrize("method", ["fvs", "box"])
 def test_the_mesh_and_raster_of_a_fitted_surface(cloud, tmp_path, method):
     small, xyz = tmp_path / "a.splz", cloud[1]

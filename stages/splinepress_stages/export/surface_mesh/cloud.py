@@ -22,6 +22,7 @@ from splinepress_stages.export.terrain_mesh import write_terrain
 from splinepress_stages.geometry.grid import LONGEST_SIDE, GridInfo
 from splinepress_stages.geometry.points import Points
 from splinepress_stages.runner import Runner
+from splinepress_stages.settings import METHOD_SHARE
 from splinepress_stages.store.container import Archive
 from splinepress_stages.transform.archiving import to_bytes
 from splinepress_stages.transform.fvs.settings import FvsSettings
@@ -29,7 +30,6 @@ from splinepress_stages.transform.methods import open_decoder
 from splinepress_stages.transform.scattered.decoder import PointsDecoder
 from splinepress_stages.transform.surface import Surface
 
-_FIT_SHARE = 0.7  # of the bound on a mesh of raw points
 _SHARES = (0.75, 0.6, 0.4)  # of the mesh's bound, that successive attempts allow on the lattice
 _FINEST = 8  # lattice cells along a side of one of the surface's own
 _MOST_SAMPLES = 1 << 26  # of a lattice that is made finer
@@ -40,7 +40,7 @@ class _BeforeMeshing(FvsSettings):
     """Fits within a share of `max_error`, and leaves the rest to the mesh."""
 
     def bound(self) -> float:
-        return _FIT_SHARE * (self.max_error or 0.0)
+        return METHOD_SHARE * (self.max_error or 0.0)
 
 
 def write_fitted(
@@ -76,7 +76,7 @@ def write_points(
     decoder = open_decoder(Archive.of(blob))
     surface = surface_of(subject := replace(subject, source=decoder))
     allowed = decoder.archive.manifest.exceptions
-    for info, keys in _attempts(surface, subject, options, (1 - _FIT_SHARE) * bound):
+    for info, keys in _attempts(surface, subject, options, (1 - METHOD_SHARE) * bound):
         probes, count = at_points(points, info, options.tile_size, runner.scratch())
         gauge = Gauge(probes, bound, options.exaggeration)
         facts = _write(surface, info, path, keys, runner, gauge)

@@ -25,7 +25,7 @@ _TENSION = 10  # the weight of slope against bending; it keeps a level from swin
 _TRIES = 7  # levels spent on a cell that has too few places left to split
 _STEP = 1.5  # in bounds
 _ROUND_UP_FROM = 0.6
-_SLACK = 0.02  # of the range of heights
+_SLACK = 0.01  # of the range of heights
 
 
 def fit_patch(settings: BoxSettings, xyz: Floats, bounds: Bounds) -> tuple[bytes, int]:
@@ -39,7 +39,7 @@ def fit_patch(settings: BoxSettings, xyz: Floats, bounds: Bounds) -> tuple[bytes
     tries = np.zeros(cloud.u.size, np.int8)
     for level in range(most):
         cells, starts = cloud.cells(level)
-        misses, splits = shared.judge(starts, cloud.residuals, cloud.spikes, bound, cloud.heights)
+        misses, splits = cloud.judge(starts, bound)
         misses &= tries[starts[:-1]] < _TRIES
         is_last = ~splits | cloud.are_repeats(starts)
         tries += np.repeat(misses & is_last, np.diff(starts))
@@ -96,7 +96,7 @@ class _Cloud:
         self.lattices, self.base = lattices, float(np.median(xyz[:, 2]))
         self.u, self.v, self.row, self.column = u[order], v[order], row[order], column[order]
         self.residuals, self.spikes = xyz[order, 2] - self.base, np.zeros(len(xyz), bool)
-        self.heights = self.residuals.copy()
+        self.heights, self._passed_by = self.residuals.copy(), np.zeros(len(xyz), bool)
         self._parting = keys[order[1:]] ^ keys[order[:-1]]
 
     def cells(self, level: int) -> tuple[Integers, Integers]:
@@ -106,6 +106,18 @@ class _Cloud:
         width = self.lattices.shape(level)[1]
         cells = (self.row[firsts] >> shift) * width + (self.column[firsts] >> shift)
         return cells, np.append(firsts, self.u.size)
+
+    def judge(self, starts: Integers, bound: float) -> tuple[Flags, Flags]:
+        """Mark the cells that miss, and those worth splitting. A spike amid met points stays one.
+
+        Otherwise it would be fitted once a level, needed elsewhere, gave it a cell of its own.
+        """
+        self.residuals[self._passed_by] = 0
+        misses, splits = shared.judge(starts, self.residuals, self.spikes, bound, self.heights)
+        sizes = np.diff(starts)
+        self._passed_by |= self.spikes & np.repeat(~misses & (sizes > 1), sizes)
+        self.spikes |= self._passed_by
+        return misses, splits
 
     def are_repeats(self, starts: Integers) -> Flags:
         """Mark the cells whose points all lie in one place, as far as any level can tell."""

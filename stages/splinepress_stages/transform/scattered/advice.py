@@ -12,6 +12,7 @@ from splinepress_stages.runner import Runner
 _GROUND = 2
 _WINDOWS, _WINDOW_POINTS = 32, 800
 _NEIGHBOURS = 16
+_WILD = 10  # in bounds: a scatter that matters even if few points have it, as under a few trees
 _FEWEST = 1000  # with fewer points, noise cannot be told from relief between them
 
 
@@ -30,7 +31,8 @@ def note_noise(
     """Say so if the surface has to follow the noise of the points, or misses many for it."""
     if info.count >= _FEWEST:
         share = 0.95 if 20 * exceptions > info.count else 0.7
-        if np.quantile(scatter, share) > max_error:
+        is_wild = np.quantile(scatter, 0.95) > _WILD * max_error
+        if is_wild or np.quantile(scatter, share) > max_error:
             runner.note(_advice(info, scatter, max_error))
 
 

@@ -36,8 +36,9 @@ Fit = Callable[[Floats, Bounds], tuple[bytes, int]]  # gives a patch and its cou
 Unpack = Callable[[bytes, Bounds], Patch]
 
 _SPACINGS_TO_NODATA = 10
-# For each point of a tile: at a tolerance above its noise, and the more that one far below adds.
-_WORKING_BYTES, _NOISE_BYTES = 800, 1400
+# For each point of a tile: at a tolerance above its noise; what following the noise adds; and what
+# each halving of a tolerance far below it adds, as further levels part the closest points.
+_WORKING_BYTES, _NOISE_BYTES, _HALVING_BYTES = 800, 2400, 800
 _PROBES, _FEWEST_PROBES = 4000, 200  # of the noise: in a cloud, and in a tile
 
 
@@ -87,7 +88,8 @@ def plan_points(
 def _memory(count: int, scatter: Floats, tolerance: float) -> int:
     """Estimate the bytes that fitting a tile needs, from the share of its points that are noise."""
     noisy = min(2 * float(np.mean(scatter > tolerance)), 1)
-    return int(count * (_WORKING_BYTES + noisy * _NOISE_BYTES))
+    halvings = np.log2(np.clip(scatter / (4 * tolerance), 1, 4096)).mean()
+    return int(count * (_WORKING_BYTES + noisy * _NOISE_BYTES + halvings * _HALVING_BYTES))
 
 
 def check_spread(points: Points) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from splinepress_stages.errors import InputError, UsageError
+from splinepress_stages.errors import InputError
 from splinepress_stages.settings import Positive, Section
 from splinepress_stages.threshold.rules import EpsilonThreshold, RuledSettings
 
@@ -54,13 +54,6 @@ class SmoothSettings(RuledSettings):
     def tolerance(self) -> float:
         """The bound, or the paper's epsilon."""
         return min(self.threshold.epsilon or self.bound() or 0.0, _WIDEST_TOLERANCE)
-
-    def refuse(self, held: str, *keys: str) -> None:
-        """Refuse those of some keys, such as `refine.base`, that are set but would be ignored."""
-        given = self.model_dump(exclude_defaults=True)
-        for section, name in (key.split(".") for key in keys):
-            if name in given.get(section, ()):
-                raise UsageError(f"{section}.{name} does not apply to {held}; leave it out")
 
 
 def check_resolvable(tolerance: float, largest: float) -> None:
