@@ -1,6 +1,6 @@
-"""`fvs` on scattered points beside scipy's interpolators, and on rasters beside LERC and SZ3.
+"""`box` and `fvs` on scattered points, beside SciPy. `--method box` runs one of them.
 
-With --large, also clouds of 5 and 20 million points through the command line.
+With --large, clouds of 5 and 20 million points go through the command line instead.
 """
 
 import sys
@@ -9,84 +9,82 @@ import time
 from functools import partial
 from pathlib import Path
 
-import imagecodecs
 import laspy
 import numpy as np
 from scipy import interpolate
 
-from harness import (
-    TERRAIN_CASES,
-    best_times,
-    data,
-    filled_terrain,
-    geometric_mean,
-    machine,
-    sz3,
-    table,
-    target,
-    whole_process,
-)
-from splinepress_stages.geometry.grid import Grid
+from harness import best_times, data, filled_terrain, machine, table, target, whole_process
 from splinepress_stages.geometry.points import Points
-from splinepress_stages.runner import Runner
-from splinepress_stages.store.container import Archive
-from splinepress_stages.transform.archiving import to_bytes
-from splinepress_stages.transform.fvs import METHOD
+from surfaces import METHODS, PLACES, compressed, opened, peer_spline
 
-QUERIES = 500_000
+NEAR_THE_NOISE = {"france_lidar.laz": 0.04, "florida_forest.laz": 0.15}
 
 
-def compress(geometry, max_error, **settings):
-    """Return the open file, made on one thread."""
-    runner = Runner()
-    blob = to_bytes("fvs", geometry, METHOD.settings(max_error=max_error, **settings), runner)
-    runner.close()
-    return METHOD.decoder(Archive.of(blob))
+def fitted(method, xyz, bound, **keys):
+    return opened(compressed(method, Points.of(xyz), bound, **keys))
 
 
 def ground(name):
     cloud = laspy.read(data("points", name))
-    return np.column_stack([cloud.x, cloud.y, cloud.z])[np.asarray(cloud.classification) == 2]
+    return cloud.xyz[cloud.classification == 2]
+
+
+def costs(surface):
+    return surface.archive.size, surface.archive.manifest.exceptions
+
+
+def worst(name, rows, most):
+    """Hold each method's largest last figure against a target."""
+    print()
+    for method in METHODS:
+        figure = np.max([row[-1] for row in rows if row[0] == method])
+        target(f"{method}: {name}", figure, at_most=most)
 
 
 def fitting():
-    xyz = ground("france_lidar.laz")
-    compress(Points.of(xyz[::100]), 0.1)
-    started = time.perf_counter()
-    surface = compress(Points.of(xyz), 0.1)
-    between = time.perf_counter()
-    interpolate.CloughTocher2DInterpolator(xyz[:, :2] - xyz[0, :2], xyz[:, 2])
-    ours, theirs = between - started, time.perf_counter() - between
-    exceptions = surface.archive.manifest.exceptions
-    header = ["Points", "Bytes", "Exceptions", "Seconds", "Clough-Tocher, seconds"]
-    row = [len(xyz), surface.archive.size, exceptions, ours, theirs]
-    table("The ground of france_lidar.laz within 0.1 m", header, [row])
+    xyz, rows = ground("france_lidar.laz"), []
+    places = xyz[:, :2] - xyz[0, :2]
+    theirs = partial(interpolate.CloughTocher2DInterpolator, places, xyz[:, 2])
+    peer = peer_spline(filled_terrain("slovenia_lidar_1m.tif"))
+    rng, (their_seconds,) = np.random.default_rng(0), best_times(theirs, rounds=1)
+    near, anywhere = rng.choice(xyz[:, :2], PLACES).T.copy(), rng.uniform(0.5, 999.5, (2, PLACES))
+    for method in METHODS:
+        fitted(method, xyz[::100], 0.1)
+        started = time.perf_counter()
+        surface = fitted(method, xyz, 0.1)
+        seconds = time.perf_counter() - started
+        calls = partial(surface.evaluate, *near, 0, 0), partial(peer.ev, *anywhere)
+        rates = PLACES / best_times(*calls, rounds=2) / 1e6
+        rows.append([method, *costs(surface), seconds, their_seconds, *rates])
+    header = ["Method", "Bytes", "Exceptions", "Seconds", "Clough-Tocher, seconds"]
+    header += ["Million places a second", "RectBivariateSpline.ev, 1000 x 1000"]
+    table(f"The {len(xyz):,} ground points of france_lidar.laz within 0.1 m", header, rows)
     print()
-    target("exceptions, percent", 100 * exceptions / len(xyz), at_most=1)
-    target("fitting time over Clough-Tocher's", ours / theirs, at_most=2)
-    return surface
+    for method, _, exceptions, seconds, _, rate, their_rate in rows:
+        target(f"{method}: exceptions, percent", 100 * exceptions / len(xyz), at_most=1)
+        target(f"{method}: fitting time over Clough-Tocher's", seconds / their_seconds, at_most=2)
+        target(f"{method}: evaluation speed over SciPy's", rate / their_rate, at_least=1.0)
 
 
 def withheld():
     """Take the noise to be linear interpolation's own error at the withheld points."""
     rows = []
-    for name in ("france_lidar.laz", "florida_forest.laz"):
+    for name, usual in NEAR_THE_NOISE.items():
         xyz = ground(name)
         xyz[:, :2] -= xyz[:, :2].min(axis=0)
         hidden = np.random.default_rng(0).random(len(xyz)) < 0.05
         x, y, z = xyz[hidden].T.copy()
         linear = interpolate.LinearNDInterpolator(xyz[~hidden, :2], xyz[~hidden, 2])(x, y) - z
         noise = np.sqrt(np.nanmean(linear**2))
-        for times in (1, 2):
-            surface = compress(Points.of(xyz[~hidden]), float(f"{times * noise:.2g}"))
-            gaps = (surface.evaluate(x, y, 0, 0) - z)[~np.isnan(linear)]
-            rmse, manifest = np.sqrt(np.mean(gaps**2)), surface.archive.manifest
-            facts = manifest.max_error, surface.archive.size, manifest.exceptions
-            rows.append([name, *facts, rmse, noise, rmse / noise])
-    header = ["File", "max_error", "Bytes", "Exceptions", "RMSE", "Linear RMSE", "Ours / linear"]
+        for method in METHODS:
+            for bound in sorted({usual, *(float(f"{times * noise:.2g}") for times in (1, 2))}):
+                surface = fitted(method, xyz[~hidden], bound)
+                gaps = (surface.evaluate(x, y, 0, 0) - z)[~np.isnan(linear)]
+                rmse = np.sqrt(np.mean(gaps**2))
+                rows.append([method, name, bound, *costs(surface), rmse, noise, rmse / noise])
+    header = ["Method", "File", "max_error", "Bytes", "Exceptions", "RMSE", "Linear RMSE", "Ratio"]
     table("5% of the ground points withheld", header, rows)
-    print()
-    target("RMSE over linear interpolation's, worst", np.max([r[-1] for r in rows]), at_most=1.1)
+    worst("RMSE over linear interpolation's, worst", rows, 1.1)
 
 
 def overshoot():
@@ -94,49 +92,15 @@ def overshoot():
     xyz = np.loadtxt(data("points", "baja_soundings.csv"), delimiter=",", skiprows=1)
     low, high, rows = xyz.min(axis=0), xyz.max(axis=0), []
     x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(low, high, 1500).T[:2]))
-    for bound in (10.0, 50.0, 200.0):
-        surface = compress(Points.of(xyz), bound, decompose={"nodata_distance": 100.0})
-        z = surface.evaluate(x, y, 0, 0)
-        beyond = 100 * np.max([z.max() - high[2], low[2] - z.min(), 0]) / (high[2] - low[2])
-        exceptions = surface.archive.manifest.exceptions
-        rows.append(
-            [bound, surface.archive.size, exceptions, round(z.min()), round(z.max()), beyond]
-        )
-    header = ["max_error", "Bytes", "Exceptions", "Lowest", "Highest", "Overshoot, % of range"]
+    for method in METHODS:
+        for bound in (10, 50, 200):
+            surface = fitted(method, xyz, bound, decompose={"nodata_distance": 100.0})
+            z = surface.evaluate(x, y, 0, 0)
+            beyond = 100 * np.max([z.max() - high[2], low[2] - z.min(), 0]) / (high[2] - low[2])
+            rows.append([method, bound, *costs(surface), round(z.min()), round(z.max()), beyond])
+    header = ["Method", "max_error", "Bytes", "Exceptions", "Lowest", "Highest", "Overshoot, %"]
     table(f"baja_soundings.csv, from {low[2]:.0f} to {high[2]:.0f} m", header, rows)
-    print()
-    target("overshoot, percent of the depth range", np.max([r[-1] for r in rows]), at_most=5)
-
-
-def rasters():
-    rows = []
-    for name, bounds in TERRAIN_CASES.items():
-        heights = filled_terrain(name)
-        for bound in bounds:
-            surface = compress(Grid.of(heights), float(bound))
-            assert surface.archive.manifest.errors[0] <= bound
-            lerc = len(imagecodecs.zstd_encode(imagecodecs.lerc_encode(heights, level=bound), 9))
-            sizes = surface.archive.size, lerc, sz3(heights, bound)[0]
-            bits = [8 * size / heights.size for size in sizes]
-            rows.append([name, bound, *bits, bits[0] / bits[1], bits[0] / bits[2]])
-    header = ["File", "max_error", "fvs", "LERC", "SZ3", "fvs / LERC", "fvs / SZ3"]
-    table("Rasters, bits a sample", header, rows)
-    print()
-    target("fvs size over LERC's", geometric_mean([row[-2] for row in rows]), at_most=1.0)
-
-
-def evaluation(cloud):
-    heights, rng = filled_terrain("slovenia_lidar_1m.tif"), np.random.default_rng(0)
-    raster, axis = compress(Grid.of(heights), 0.03), np.arange(len(heights)) + 0.5
-    peer = interpolate.RectBivariateSpline(axis, axis, heights)
-    x, y = rng.uniform(axis[0], axis[-1], (2, QUERIES))
-    near = rng.choice(ground("france_lidar.laz")[:, :2], QUERIES).T.copy()
-    calls = [partial(raster.evaluate, x, y, 0, 0), partial(cloud.evaluate, *near, 0, 0)]
-    rates = QUERIES / best_times(*calls, partial(peer.ev, y, x), rounds=3) / 1e6
-    header = ["fvs, 1000 x 1000 raster", "fvs, france_lidar.laz", "RectBivariateSpline.ev"]
-    table("Million random places a second, once decoded", header, [rates])
-    print()
-    target("evaluation speed over scipy's, worst", min(rates[:2]) / rates[2], at_least=1.0)
+    worst("overshoot, percent of the depth range", rows, 5)
 
 
 def write_cloud(path, count):
@@ -153,28 +117,28 @@ def write_cloud(path, count):
 
 
 def large(counts=(5_000_000, 20_000_000)):
-    rows = []
-    for count in counts:
-        with tempfile.TemporaryDirectory() as folder:
-            source, packed = Path(folder, "cloud.las"), Path(folder, "cloud.splz")
-            write_cloud(source, count)
-            command = ["compress", source, packed, "--max-error", 0.1, "--workers", 2, "--quiet"]
-            seconds, peak = whole_process("-m", "splinepress", *command)
-            rows.append([count, packed.stat().st_size, seconds, round(peak), 1e6 * seconds / count])
-    header = ["Points", "Bytes", "Seconds", "Peak MB", "Microseconds a point"]
+    rows, run = [], partial(whole_process, "-m", "splinepress")
+    flags = ["--workers", 2, "--force", "--quiet"]
+    with tempfile.TemporaryDirectory() as folder:
+        cloud, small, shade = (Path(folder, name) for name in ("a.las", "a.splz", "a.tif"))
+        for count in counts:
+            write_cloud(cloud, count)
+            for method in METHODS:
+                fit = run("compress", cloud, small, "--max-error", 0.1, "--method", method, *flags)
+                rows.append([method, "Fit", count, small.stat().st_size, *fit])
+                if count == counts[-1]:
+                    keys = ["--set", "quantity=hillshade", "--set", f"resolution={8**-0.5}"]
+                    shading = run("decompress", small, shade, *keys, *flags)
+                    rows.append([method, "Shade", count, shade.stat().st_size, *shading])
+    header = ["Method", "Job", "Points or cells", "Bytes", "Seconds", "Peak MB"]
     table("Large clouds within 0.1 m, whole process, two workers", header, rows)
-    print()
-    target("peak memory, GB", rows[-1][3] / 1000, at_most=2)
-    target("time a point over the smaller cloud's", rows[-1][-1] / rows[0][-1], at_most=1.25)
+    worst("peak memory, MB", rows, 2000)
+    for method in METHODS:
+        first, last = (row[4] / row[2] for row in rows if row[:2] == [method, "Fit"])
+        target(f"{method}: time a point over the smaller cloud's", last / first, at_most=1.25)
 
 
 if __name__ == "__main__":
     machine()
-    if "--large" in sys.argv:
-        large()
-    else:
-        france = fitting()
-        withheld()
-        overshoot()
-        rasters()
-        evaluation(france)
+    for part in [large] if "--large" in sys.argv else [fitting, withheld, overshoot]:
+        part()
