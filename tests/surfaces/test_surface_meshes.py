@@ -139,7 +139,7 @@ def test_a_parametric_surface_is_meshed_in_space(tmp_path):
         ("a.ply", {}, "need a max_error"),
         ("a.tif", {}, "need a max_error"),
         ("a.ply", {"max_error": 0.1, "method": "box", "quads": True}, "only the method fvs"),
-        ("a.ply", {"max_error": 0.1, "strict": True}, "strict refuses"),
+        ("a.ply", {"max_error": 0.1, "strict": True}, "strict allows no loss"),
     ],
 )
 def test_refusals(cloud, tmp_path, name, keys, words):

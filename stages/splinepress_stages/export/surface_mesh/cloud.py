@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from splinepress_stages.errors import UsageError
+from splinepress_stages.export.mesh import lose
 from splinepress_stages.export.protocol import Subject
 from splinepress_stages.export.sampling import height_grid, lattice_of, slopes_of, surface_of
 from splinepress_stages.export.surface_mesh.options import SurfaceMeshOutput
@@ -54,7 +55,7 @@ def write_fitted(
         if not gauge.missed:
             break
     else:
-        _lose(
+        lose(
             f"the mesh is up to {gauge.worst:.3g} from the surface in {gauge.missed:,} cells of "
             "its lattice, which have finer detail; set a smaller resolution",
             options,
@@ -83,7 +84,7 @@ def write_points(
         if count - gauge.met <= allowed:
             break
     if missed := count - gauge.met:
-        _lose(
+        lose(
             f"{missed:,} of {count:,} points are further than {bound:g} from the mesh, by up to "
             f"{gauge.worst:.3g}: spikes, conflicting repeats or detail finer than its lattice",
             options,
@@ -102,12 +103,6 @@ def _write(
 ) -> dict[str, Any]:
     grid, slopes = height_grid(surface, info, exact=True), partial(slopes_of, surface)
     return write_terrain(grid, path, options, runner, slopes=slopes, watch=gauge)
-
-
-def _lose(sentence: str, options: SurfaceMeshOutput, runner: Runner) -> None:
-    if options.strict:
-        raise UsageError(f"{sentence}; strict refuses that")
-    runner.note(sentence)
 
 
 def _attempts(
