@@ -22,7 +22,7 @@ def write_chunks(
     """Write a plan's chunks, but for those that a run with the same recipe left in `file`."""
     done, totals = _finished(stage, recipe, file), Totals()
     if done:
-        runner.note(f"resumed after {len(done)} of {plan.chunks} chunks")
+        runner.note(f"resumed after {len(done)} of {len(plan.chunks)} chunks")
     writer = ContainerWriter(file, [line["parts"] for line in done])
     started = time.monotonic()
     with stage.journal.open("w", encoding="utf-8") as journal:
@@ -30,7 +30,7 @@ def write_chunks(
         journal.flush()
         for line in done:
             totals.add(Chunk((), *line["tally"]))
-        left = range(len(done), plan.chunks)
+        left = plan.chunks[len(done) :]
         try:
             for chunk in runner.map(plan.encode, left, label="compress", memory=plan.memory):
                 tally = [

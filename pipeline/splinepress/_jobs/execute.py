@@ -153,9 +153,9 @@ def _compress(
 ) -> None:
     with writing(stage.target), path.open("a+b") as file:
         plan = load_method(method).plan(geometry, work.settings, runner)
-        if plan.chunks > MOST_ENTRIES // 8:
+        if len(plan.chunks) > MOST_ENTRIES // 8:
             raise UsageError(
-                f"it would have {plan.chunks} chunks; set a larger decompose.tile_size"
+                f"it would have {len(plan.chunks)} chunks; set a larger decompose.tile_size"
             )
         writer, totals = write_chunks(stage, plan, work.recipe(), runner, file)
         ingest = work.source.options.model_dump(mode="json", exclude_defaults=True)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Flags, Floats
+from splinepress_stages.geometry.mesh_topology import component_labels
 from splinepress_stages.refine.triangulation import (
     Triangulation,
-    components,
     face_normals,
     normalised,
 )
@@ -29,7 +29,7 @@ def bends(points: Floats, mesh: Triangulation) -> Floats:
 def creases(points: Floats, mesh: Triangulation, tolerance: float) -> Flags:
     """Mark the sharp edges that form long lines, or are long themselves."""
     sharp = np.flatnonzero(bends(points, mesh) > CREASE_BEND)
-    lines = components(mesh.edges[sharp], mesh.vertices)[mesh.edges[sharp, 0]]
+    lines = component_labels(mesh.vertices, *mesh.edges[sharp].T)[mesh.edges[sharp, 0]]
     ends = np.bincount(mesh.edges[sharp].ravel(), minlength=mesh.vertices) == 1
     lengths = np.bincount(lines, np.sqrt(mesh.squared_lengths(points)[sharp]))
     # Roughness frays into many loose ends, where a designed edge has two at most.

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Flags, Floats, Integers
-from splinepress_stages.refine.triangulation import Triangulation, components
+from splinepress_stages.geometry.mesh_topology import component_labels
+from splinepress_stages.refine.triangulation import Triangulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +86,12 @@ def _old_vertices(fine: Triangulation, points: Floats) -> Flags:
     middles = np.concatenate([np.repeat(np.flatnonzero(inner), 3), np.flatnonzero(rim)])
     slots = np.concatenate([(starts[:-1][inner, None] + np.arange(3)).ravel(), starts[:-1][rim]])
     ends = fine.edges[ring[slots[:, None] + [0, 3]]].sum(axis=2) - middles[:, None]
-    classes = components(ends, fine.vertices)
+    classes = component_labels(fine.vertices, *ends.T)
     # Irregular vertices must be old, and some of a boundary. Where the connectivity still leaves a
     # choice, take the class whose midpoints lie nearest to where they should.
     offsets = np.abs(points[middles] / 2 - points[ends[:, 0]] / 4 - points[ends[:, 1]] / 4)
     strays = np.bincount(classes[ends[:, 0]], offsets.max(axis=1), classes.max() + 1)
-    pieces = components(fine.edges, fine.vertices)
+    pieces = component_labels(fine.vertices, *fine.edges.T)
     order = np.lexsort((strays[classes], inner, inner | rim, pieces))
     seeds = order[np.flatnonzero(np.diff(pieces[order], prepend=-1))]
     return np.isin(classes, classes[seeds])

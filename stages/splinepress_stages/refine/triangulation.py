@@ -131,16 +131,6 @@ def checked_triangles(triangles: ArrayLike, vertices: int | None) -> Integers:
     return array
 
 
-def components(links: Integers, vertices: int) -> Integers:
-    """Label each vertex with the number of its connected component, given (n, 2) links."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    graph = sparse.coo_array((np.ones(len(links), bool), links.T), shape=(vertices, vertices))
-    labels: Integers = connected_components(graph, directed=False)[1].astype(np.int64)
-    return labels
-
-
 def face_normals(points: Floats, triangles: Integers) -> Floats:
     """Return each triangle's normal, as long as twice its area."""
     a, b, c = points[triangles.T]

@@ -67,7 +67,7 @@ def to_bytes(method: str, geometry: Geometry, settings: Settings, runner: Runner
         Totals(),
     )
     writer = ContainerWriter(stream)
-    for chunk in runner.map(plan.encode, range(plan.chunks), label="compress", memory=plan.memory):
+    for chunk in runner.map(plan.encode, plan.chunks, label="compress", memory=plan.memory):
         writer.add(chunk.parts)
         totals.add(chunk)
     writer.finish(totals.manifest(method, geometry, settings, plan, {}))

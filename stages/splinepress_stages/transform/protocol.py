@@ -34,8 +34,8 @@ class Plan:
     """How to compress one input."""
 
     header: Record
-    encode: Callable[[int], Chunk]  # picklable; gives the same bytes wherever it runs
-    chunks: int
+    encode: Callable[[Any], Chunk]  # picklable; gives the same bytes wherever it runs
+    chunks: Sequence[Any]  # what `encode` takes for each, which only that chunk's task is sent
     memory: int = 0  # the most bytes that encoding one chunk needs
 
 

@@ -1,6 +1,5 @@
 """Plane curves as few tangent-continuous arcs (Wallner, with knots removed and moved)."""
 
-import pickle
 from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate, pairwise
@@ -106,10 +105,8 @@ def plan(curve: Curve, settings: ArcsSettings, runner: Runner) -> Plan:
         unit=curve.unit,
         page=curve.page,
     )
-    is_paper = settings.threshold.rule == "paper"
-    # Each task in another process is sent all the groups, which as bytes is a mere copy.
-    groups = [pickle.dumps(group) for group in header.grouped(curve)]
-    return Plan(header, partial(_encode, groups, tolerance, levels, is_paper), len(chunks))
+    encode = partial(_encode, tolerance, levels, settings.threshold.rule == "paper")
+    return Plan(header, encode, header.grouped(curve))
 
 
 def _fitted(shape: Shape, tolerance: float, is_paper: bool) -> tuple[stream.Stored, float]:
@@ -148,10 +145,8 @@ def _ladder(
     return paths, errors
 
 
-def _encode(
-    groups: Sequence[bytes], tolerance: float, levels: int, is_paper: bool, chunk: int
-) -> Chunk:
-    ladders = [_ladder(shape, tolerance, levels, is_paper) for shape in pickle.loads(groups[chunk])]
+def _encode(tolerance: float, levels: int, is_paper: bool, shapes: Sequence[Shape]) -> Chunk:
+    ladders = [_ladder(shape, tolerance, levels, is_paper) for shape in shapes]
     pieces = sum(len(paths[0].rows) - 1 for paths, _ in ladders)
     if pieces > stream.MOST_PIECES:
         raise InputError(f"a path needs more than {stream.MOST_PIECES} pieces; raise max_error")

@@ -59,7 +59,7 @@ def plan_raster(grid: Grid, settings: BoxSettings) -> Plan:
     memory = header.tiles.largest * (grid.sample_bytes + _WORKING_BYTES)
     encode_band = partial(_encode_band, settings, grid.info.whole)
     encode = SplineEncoder(grid, header.tiles, encode_band, _HALO, header.group)
-    return Plan(header, encode, header.chunks, memory)
+    return Plan(header, encode, range(header.chunks), memory)
 
 
 def _encode_band(

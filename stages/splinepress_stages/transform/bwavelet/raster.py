@@ -101,7 +101,7 @@ def plan_raster(grid: Grid, settings: BwaveletSettings, runner: Runner) -> Plan:
             coders.append((layer, _for_bound(layer, busiest, bound)))
     steps = tuple(coder[1].step if coder else 0.0 for coder in coders)
     header = header.model_copy(update={"steps": steps})
-    return Plan(header, partial(_encode, grid, header, coders, bound), header.chunks, memory)
+    return Plan(header, partial(_encode, grid, header, coders, bound), range(header.chunks), memory)
 
 
 def _header(grid: Grid, settings: BwaveletSettings) -> RasterHeader:

@@ -38,6 +38,7 @@ _PRICE_OF_SMOOTHNESS = 1.25
 
 # How a column is coded: within a bound, by a quantiser, or to the RMSE of a threshold section.
 Aim = float | Quantiser | Threshold
+Samples = tuple[Floats, Floats]  # the places of a block, and a row of values at each
 # Of a column of a block: all details, the finest ones, and the largest coarsest coefficient.
 Ranked = tuple[Floats, Floats, float]
 
@@ -47,6 +48,7 @@ def plan_series(series: Series, settings: BwaveletSettings, runner: Runner) -> P
     settings.refuse("a series", "decompose.tile_size")
     header = _header(series, settings)
     memory = min(header.samples, BLOCK) * _WORKING_BYTES
+    blocks = [(series.places[rows], series.values[rows]) for rows in header.blocks]
     aims: Sequence[Aim]
     if settings.max_error is not None:
         aims = column_bounds(series.columns, settings.max_error, runner.note)
@@ -57,13 +59,12 @@ def plan_series(series: Series, settings: BwaveletSettings, runner: Runner) -> P
     elif settings.threshold.rule == "rmse":
         aims = [0.0 if column.is_exact else settings.threshold for column in series.columns]
     else:
-        task = partial(_ranked, series, header)
-        details = list(runner.map(task, header.blocks, label="rank", memory=memory))
+        details = list(runner.map(partial(_ranked, header), blocks, label="rank", memory=memory))
         aims = [
             0.0 if column.is_exact else _by_rank(settings.threshold, [one[at] for one in details])
             for at, column in enumerate(series.columns)
         ]
-    return Plan(header, partial(_encode, series, header, aims), len(header.blocks), memory)
+    return Plan(header, partial(_encode, header, aims), blocks, memory)
 
 
 def _header(series: Series, settings: BwaveletSettings) -> SeriesHeader:
@@ -89,11 +90,11 @@ def _header(series: Series, settings: BwaveletSettings) -> SeriesHeader:
     )
 
 
-def _ranked(series: Series, header: SeriesHeader, rows: slice) -> list[Ranked]:
-    block = Block(header, series.places[rows])
+def _ranked(header: SeriesHeader, samples: Samples) -> list[Ranked]:
+    places, values = samples
     return [
         (flattened(pyramid[1:]), flattened(pyramid[1:][-1:]), float(np.abs(pyramid[0]).max()))
-        for pyramid in map(block.analyse, series.values[rows].T)
+        for pyramid in map(Block(header, places).analyse, values.T)
     ]
 
 
@@ -104,13 +105,13 @@ def _by_rank(threshold: Threshold, blocks: Sequence[Ranked]) -> Quantiser:
     )
 
 
-def _encode(series: Series, header: SeriesHeader, aims: Sequence[Aim], chunk: int) -> Chunk:
-    rows = header.blocks[chunk]
-    block, values = Block(header, series.places[rows]), np.array(series.values[rows].T, order="C")
+def _encode(header: SeriesHeader, aims: Sequence[Aim], samples: Samples) -> Chunk:
+    places, rows = samples
+    block, values = Block(header, places), np.array(rows.T, order="C")
     columns = [_encode_column(block, *pair) for pair in zip(values, aims, strict=True)]
     levels = zip(*(column.parts for column in columns), strict=True)
     parts = [b"".join(map(fields.block, level)) for level in levels]
-    parts[0] = fields.block(pack_exactly(series.places[rows])) + parts[0]
+    parts[0] = fields.block(pack_exactly(places)) + parts[0]
     errors = np.max([column.errors for column in columns], axis=0).tolist()
     return Chunk(parts, errors, sum(column.coefficients for column in columns))
 

@@ -43,11 +43,11 @@ def plan_mesh(mesh: Mesh, settings: FvsSettings, runner: Runner) -> Plan:
         lost.append(f"{unused} unused points")
     if lost:
         runner.note(f"only the quads and their heights are kept, not {', '.join(lost)}")
-    encode = partial(_encode, base, heights, settings.tolerance)
-    return Plan(PlanarHeader(frame=mesh.frame), encode, 1)
+    encode = partial(_encode, settings.tolerance, base)
+    return Plan(PlanarHeader(frame=mesh.frame), encode, [heights])
 
 
-def _encode(base: Quadrangulation, heights: Floats, bound: float, chunk: int) -> Chunk:
+def _encode(bound: float, base: Quadrangulation, heights: Floats) -> Chunk:
     step = 2 * bound * (1 - _ROUNDING)
     steps = np.rint(heights / step).astype(np.int64)
     parts = [pack_base(base), fields.number(step) + pack_integers(np.diff(steps, prepend=0))]

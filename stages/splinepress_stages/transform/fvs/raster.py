@@ -34,7 +34,7 @@ def plan_raster(grid: Grid, settings: FvsSettings) -> Plan:
     header = TiledHeader(grid=grid.info, tile_size=settings.decompose.tile_size)
     memory = header.tiles.largest * (grid.sample_bytes + _WORKING_BYTES)
     encode = SplineEncoder(grid, header.tiles, partial(encode_tile, settings))
-    return Plan(header, encode, header.chunks, memory)
+    return Plan(header, encode, range(header.chunks), memory)
 
 
 class RasterDecoder(SplineDecoder):

@@ -32,7 +32,8 @@ def plan(grid: Grid, settings: MultilevelSettings, runner: Runner) -> Plan:
     levels = max((min(size, max(grid.info.shape)) // _COARSEST_SIDE).bit_length(), 1)
     header = TiledHeader(grid=grid.info, tile_size=size, levels=levels)
     memory = header.tiles.largest * (grid.sample_bytes + _WORKING_BYTES)
-    return Plan(header, partial(_encode, grid, header, settings.max_error), header.chunks, memory)
+    encode = partial(_encode, grid, header, settings.max_error)
+    return Plan(header, encode, range(header.chunks), memory)
 
 
 def _encode(grid: Grid, header: TiledHeader, max_error: float, chunk: int) -> Chunk:

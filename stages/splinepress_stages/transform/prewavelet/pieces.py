@@ -8,7 +8,8 @@ import numpy as np
 from splinepress_stages.geometry.arrays import Array, Floats, Integers
 from splinepress_stages.geometry.mesh_weld import weld
 from splinepress_stages.refine.subdivision import Subdivision
-from splinepress_stages.refine.triangulation import Triangulation, components
+from splinepress_stages.geometry.mesh_topology import component_labels
+from splinepress_stages.refine.triangulation import Triangulation
 from splinepress_stages.threshold.closest import Surface
 from splinepress_stages.threshold.distance import MARGIN, surface_distance
 from splinepress_stages.transform.prewavelet.header import OWN_CONNECTIVITY, REMESHED
@@ -49,7 +50,7 @@ def pieces_of(points: Floats, triangles: Integers, colours: Array | None) -> lis
     low, high = needles.min(axis=1), needles.max(axis=1)
     is_edge = np.isin(low << 32 | high, mesh.edges[:, 0] << 32 | mesh.edges[:, 1])
     needles = needles[~np.where(low == high, np.isin(low, mesh.triangles), is_edge)]
-    labels = components(mesh.edges, len(points))[mesh.triangles[:, 0]]
+    labels = component_labels(len(points), *mesh.edges.T)[mesh.triangles[:, 0]]
     labels[np.bincount(labels)[labels] < _FEWEST_TRIANGLES] = -1
     labels = np.append(labels, np.full(len(needles), -1))
     order = np.argsort(labels, kind="stable")
@@ -62,11 +63,9 @@ def pieces_of(points: Floats, triangles: Integers, colours: Array | None) -> lis
     return pieces
 
 
-def encode_piece(
-    pieces: list[Piece], limit: float, shift: float, most_levels: int, index: int
-) -> Chunk:
+def encode_piece(limit: float, shift: float, most_levels: int, piece: Piece) -> Chunk:
     """Compress a piece within a limit. Its vertices are `shift` from the input's already."""
-    points, triangles, colours, may_remesh = pieces[index]
+    points, triangles, colours, may_remesh = piece
     original = Surface(points, triangles)
     kept, order = code_levels(points, Subdivision.none(triangles), limit, in_space=True)
     levels = remesh(original, limit, most_levels, size_of(kept)) if may_remesh else []

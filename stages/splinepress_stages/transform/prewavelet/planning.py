@@ -29,7 +29,7 @@ from splinepress_stages.transform.prewavelet.header import (
 from splinepress_stages.transform.prewavelet.kept import encode_kept
 from splinepress_stages.transform.prewavelet.order import listed_triangles
 from splinepress_stages.transform.prewavelet.pieces import encode_piece, pieces_of, welded
-from splinepress_stages.transform.protocol import Chunk, Plan
+from splinepress_stages.transform.protocol import Plan
 
 _FINEST_REMESHING = 1e-6  # of the diagonal: below this bound a mesh is kept
 _WELD = 1e-3  # of the bound
@@ -110,9 +110,7 @@ def _plan_pieces(mesh: Mesh, triangles: Integers, limit: float, most: int, runne
     data = () if colours is None else (Column.of("colour", colours),)
     header = MeshHeader(way="remeshed", data=data, frame=mesh.frame)
     memory = _WORKING_BYTES * max(len(piece.triangles) for piece in pieces)
-    return Plan(
-        header, partial(encode_piece, pieces, limit - shift, shift, most), len(pieces), memory
-    )
+    return Plan(header, partial(encode_piece, limit - shift, shift, most), pieces, memory)
 
 
 def _plan_fields(
@@ -137,14 +135,8 @@ def _plan_whole(
 ) -> Plan:
     listed = listed_triangles(mesh, triangles)
     found = found if listed is triangles else Subdivision.none(listed)
-    encode = partial(_encode_whole, mesh, header, found, limit)
-    return Plan(header, encode, 1, _WORKING_BYTES * len(triangles))
-
-
-def _encode_whole(
-    mesh: Mesh, header: MeshHeader, found: Subdivision, limit: float, _: int
-) -> Chunk:
-    return encode_kept(mesh, header, found, limit)
+    encode = partial(encode_kept, header=header, found=found, limit=limit)
+    return Plan(header, encode, [mesh], _WORKING_BYTES * len(triangles))
 
 
 def _kept_header(mesh: Mesh, axes: Literal["xyz", "z", ""], bounded: tuple[str, ...]) -> MeshHeader:

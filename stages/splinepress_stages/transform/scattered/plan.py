@@ -82,7 +82,7 @@ def plan_points(
             advice.note_noise(info, scatter, exceptions, settings.max_error, runner)
     coverage = Coverage.around(points, distance, runner).pack()
     header = PointsHeader(points=info, nodata_distance=distance, cuts=cuts)
-    return Plan(header, _Chunks(work.folder, coverage, kept, checked), len(tiles) + 1)
+    return Plan(header, _Chunks(work.folder, coverage, kept, checked), range(len(tiles) + 1))
 
 
 def _memory(count: int, scatter: Floats, tolerance: float) -> int:

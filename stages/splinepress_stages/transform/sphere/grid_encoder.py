@@ -53,7 +53,8 @@ def plan_grid(grid: Grid, settings: SphereSettings, runner: Runner) -> Plan:
     ]
     layers = tuple(coder and coder.layer for coder in coders)
     header = header.model_copy(update={"layers": layers})
-    return Plan(header, partial(_encode, grid, header, coders), header.chunks, tile_memory(header))
+    encode = partial(_encode, grid, header, coders)
+    return Plan(header, encode, range(header.chunks), tile_memory(header))
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def _picked(matrix: Floats, rows: Integers, columns: Integers) -> Floats:
 
 def ready_plan(header: WholeHeader, chunk: Chunk) -> Plan:
     """Return the plan of one chunk that is encoded already."""
-    return Plan(header, (chunk,).__getitem__, 1)
+    return Plan(header, (chunk,).__getitem__, [0])
 
 
 class WholeCoder:
