@@ -11,7 +11,7 @@ from splinepress_stages.operators.developable import developable
 from splinepress_stages.operators.homogeneous import homogeneous_bsplines
 from splinepress_stages.operators.polylines import distance
 from splinepress_stages.operators.support import ArcSpline, ConvexCurve
-from splinepress_stages.operators.support_wavelets import ArcWavelets, trigonometric_bank
+from splinepress_stages.operators.support_wavelets import ArcWavelets
 from splinepress_stages.operators.trigonometric import TrigSpace
 from splinepress_stages.transform.arcs import arcs_within, check_tolerance
 
@@ -25,7 +25,6 @@ __all__ = [
     "distance",
     "fit_arcs",
     "homogeneous_bsplines",
-    "trigonometric_bank",
 ]
 
 

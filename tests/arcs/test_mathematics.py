@@ -12,7 +12,6 @@ from splinepress.arcs import (
     ConvexCurve,
     TrigSpace,
     homogeneous_bsplines,
-    trigonometric_bank,
 )
 
 TURN = 2 * np.pi
@@ -69,7 +68,7 @@ def test_wavelets_on_uneven_and_double_knots_are_orthogonal(seed, period):
     few = np.arange(7) * 0.9 + rng.uniform(0, 0.5, 7)
     many = np.sort(np.r_[few, few[2], rng.uniform(few[0], few[-1], 1 + 3 * seed)])
     coarse, fine = (TrigSpace(k, period) if period else TrigSpace.clamped(k) for k in (few, many))
-    bank, (nodes, weights) = trigonometric_bank(coarse, fine), fine.quadrature()
+    bank, (nodes, weights) = fine.filter_bank(coarse), fine.quadrature()
     assert (fine.collocation(nodes) @ bank.P).toarray() == pytest.approx(
         coarse.collocation(nodes).toarray(), abs=1e-12
     )
@@ -79,10 +78,10 @@ def test_wavelets_on_uneven_and_double_knots_are_orthogonal(seed, period):
 
 
 def test_supports_of_the_wavelets_with_and_without_pins():
-    first, last = trigonometric_bank(even(8), even(16)).supports
+    first, last = even(16).filter_bank(even(8)).supports
     assert (first + 1).tolist() == [1, 2, 3, 5, 7, 9, 11, 13]
     assert (last + 1).tolist() == [6, 8, 10, 12, 14, 16, 17, 18]
-    first, last = trigonometric_bank(even(8), even(16), pinned=True).supports
+    first, last = even(16).filter_bank(even(8), pinned=True).supports
     assert (first + 3).tolist() == [3, 4, 5, 6, 7, 9, 11, 13]
     assert (last + 3).tolist() == [6, 8, 10, 12, 13, 14, 15, 16]
 

@@ -11,7 +11,6 @@ from scipy.interpolate import BSpline, CubicSpline
 import splinepress
 from splinepress_stages.errors import InputError, UsageError
 from splinepress_stages.transform.bwavelet import series_block
-from splinepress_stages.transform.bwavelet.exact import pack_exactly, unpack_exactly
 
 WALK = Path(__file__).parents[2] / "data" / "walk.gpx"
 TIME = np.cumsum(np.random.default_rng(0).integers(5, 40, 600)) / 1000
@@ -255,9 +254,3 @@ def test_unfit_gpx(tmp_path, text, named):
     (source := tmp_path / "in.gpx").write_text(text, "utf-8")
     with pytest.raises(InputError, match=named):
         splinepress.convert(source, tmp_path / "out.csv")
-
-
-def test_exact_values_come_back_to_the_bit():
-    for values in (TIME, NOISE, np.linspace(0, 1, 99), np.array([-0.0, 5e-324, 1e308]), TIME[:0]):
-        assert unpack_exactly(pack_exactly(values), values.size).tobytes() == values.tobytes()
-    assert len(pack_exactly(1.7e9 + np.arange(9999) / 4)) < 100

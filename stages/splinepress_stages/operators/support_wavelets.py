@@ -8,33 +8,10 @@ from scipy import sparse
 
 from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arrays import Floats
-from splinepress_stages.operators.filter_bank import FilterBank
-from splinepress_stages.operators.sparse import Sparse
 from splinepress_stages.operators.support import ArcSpline
 from splinepress_stages.operators.trigonometric import TrigSpace
 
 _ENDS = [0, 1, -2, -1]  # the B-splines that make the line elements at the ends
-
-
-def trigonometric_bank(coarse: TrigSpace, fine: TrigSpace, pinned: bool = False) -> FilterBank:
-    """Build P, the Gram matrix and the minimally supported Q between nested spaces.
-
-    `pinned` leaves out the first and last two B-splines of both, so that every function that
-    remains has value and slope zero at the ends (section 5.3).
-    """
-    if pinned and (coarse.period is not None or coarse.dimension < 5):
-        raise UsageError("pinned wavelets need an open space of at least three intervals")
-    if coarse.period is None:
-        inner = slice(2, -2) if pinned else slice(None)
-        return FilterBank.between(fine.refinement(coarse)[inner, inner], fine.gram()[inner, inner])
-    period = coarse.period
-
-    def pair(copies: int) -> tuple[Sparse, Sparse]:
-        turns = period * np.arange(copies)[:, None]
-        few, many = (TrigSpace((s.knots + turns).ravel(), period * copies) for s in (coarse, fine))
-        return many.refinement(few), many.gram()
-
-    return FilterBank.around(pair)
 
 
 class ArcWavelets:
@@ -45,7 +22,10 @@ class ArcWavelets:
 
     def __init__(self, spaces: Sequence[TrigSpace], pinned: bool = False) -> None:
         self.spaces, self.pinned = tuple(spaces), pinned
-        self.banks = [trigonometric_bank(*two, pinned).rescaled("max") for two in pairwise(spaces)]
+        self.banks = [
+            fine.filter_bank(coarse, pinned=pinned).rescaled("max")
+            for coarse, fine in pairwise(spaces)
+        ]
         if pinned:
             ends = sparse.eye_array(spaces[0].dimension, format="csr")[:, _ENDS]
             self._ends = (spaces[-1].refinement(spaces[0]) @ ends).toarray()

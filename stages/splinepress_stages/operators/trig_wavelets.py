@@ -67,7 +67,7 @@ def periodic_bank(fine: TrigSpace, coarse: TrigSpace) -> FilterBank:
     count, spacing = fine.dimension, TURN / fine.dimension
     is_even = np.abs(np.diff(fine.breaks) - spacing).max() < 1e-13
     if not (is_even and count % 2 == 0 and np.array_equal(coarse.knots, fine.knots[::2])):
-        bank = FilterBank.around(lambda copies: _pair(fine, coarse, copies))
+        bank = fine.filter_bank(coarse)
         return FilterBank(bank.P, bank.Q * _ABSOLUTE_SUM, bank.G, periodic=True)
     products = inner_products(spacing)
     return FilterBank(
@@ -76,12 +76,6 @@ def periodic_bank(fine: TrigSpace, coarse: TrigSpace) -> FilterBank:
         _shifts(products[[2, 1, 0, 1, 2]], count, 1, start=-2),
         periodic=True,
     )
-
-
-def _pair(fine: TrigSpace, coarse: TrigSpace, copies: int) -> tuple[Sparse, Sparse]:
-    turns = TURN * np.arange(copies)[:, None]
-    fine, coarse = (TrigSpace((s.knots + turns).ravel(), copies * TURN) for s in (fine, coarse))
-    return fine.refinement(coarse), fine.gram()
 
 
 def _shifts(mask: Floats, rows: int, stride: int, start: int = 0) -> Sparse:

@@ -16,6 +16,7 @@ from scipy import sparse
 from splinepress_stages.errors import UsageError
 from splinepress_stages.geometry.arrays import Floats, Integers
 from splinepress_stages.jit import lean_kernel
+from splinepress_stages.operators.filter_bank import FilterBank
 from splinepress_stages.operators.quadrature import gauss_legendre
 from splinepress_stages.operators.sine import cos, sin, sine
 from splinepress_stages.operators.sparse import multiply
@@ -172,6 +173,30 @@ class TrigSpace:
         matrix = coarse._matrix(coarse._columns(spans), values)
         matrix.eliminate_zeros()
         return matrix
+
+    def filter_bank(self, coarse: "TrigSpace", *, pinned: bool = False) -> FilterBank:
+        """Build P, the Gram matrix and the minimally supported Q, down to a subspace.
+
+        `pinned` leaves out the first and last two B-splines of both, so that every function that
+        remains has value and slope zero at the ends (Wallner, section 5.3).
+        """
+        if pinned and (coarse.period is not None or coarse.dimension < 5):
+            raise UsageError("pinned wavelets need an open space of at least three intervals")
+        if self.period is None:
+            inner = (slice(2, -2) if pinned else slice(None),) * 2
+            return FilterBank.between(self.refinement(coarse)[inner], self.gram()[inner])
+
+        def pair(copies: int) -> tuple[sparse.csr_array, sparse.csr_array]:
+            fine = self._repeated(copies)
+            return fine.refinement(coarse._repeated(copies)), fine.gram()
+
+        return FilterBank.around(pair)
+
+    def _repeated(self, copies: int) -> "TrigSpace":
+        if self.period is None:
+            return self
+        turns = self.period * np.arange(copies)[:, None]
+        return TrigSpace((self.knots + turns).ravel(), self.period * copies)
 
     @cached_property
     def _unrolled(self) -> Floats:

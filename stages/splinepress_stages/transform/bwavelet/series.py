@@ -12,10 +12,10 @@ from splinepress_stages.geometry.arrays import Floats
 from splinepress_stages.geometry.series import Series
 from splinepress_stages.runner import Runner
 from splinepress_stages.store import fields
+from splinepress_stages.store.exact import pack_exactly
 from splinepress_stages.threshold.quantiser import Quantiser, cheapest_step
 from splinepress_stages.threshold.rules import Threshold, choose_quantiser, meeting_rmse
 from splinepress_stages.transform.bwavelet.bounds import column_bounds
-from splinepress_stages.transform.bwavelet.exact import pack_exactly
 from splinepress_stages.transform.bwavelet.ladder import full_depth
 from splinepress_stages.transform.bwavelet.patch import flattened
 from splinepress_stages.transform.bwavelet.series_block import (

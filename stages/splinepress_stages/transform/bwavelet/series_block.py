@@ -13,10 +13,10 @@ from splinepress_stages.geometry.arrays import Flags, Floats
 from splinepress_stages.geometry.grid import Record
 from splinepress_stages.geometry.series import MOST_COLUMNS, MOST_NUMBERS, Column
 from splinepress_stages.store import fields
+from splinepress_stages.store.exact import pack_exactly, unpack_exactly
 from splinepress_stages.store.voids import pack_voids, unpack_voids
 from splinepress_stages.threshold.correction import apply_correction, correct, to_samples
 from splinepress_stages.threshold.quantiser import Quantiser
-from splinepress_stages.transform.bwavelet.exact import pack_exactly, unpack_exactly
 from splinepress_stages.transform.bwavelet.ladder import Ladder
 from splinepress_stages.transform.bwavelet.patch import Patch, Pyramid
 from splinepress_stages.transform.bwavelet.settings import Degree, Depth

@@ -11,8 +11,8 @@ from splinepress_stages.geometry.series import Series
 from splinepress_stages.runner import Runner
 from splinepress_stages.store import fields
 from splinepress_stages.store.container import Archive
+from splinepress_stages.store.exact import unpack_exactly
 from splinepress_stages.transform.bwavelet.bounds import column_bounds
-from splinepress_stages.transform.bwavelet.exact import unpack_exactly
 from splinepress_stages.transform.bwavelet.interpolant import Interpolant
 from splinepress_stages.transform.bwavelet.series_block import Block, SeriesHeader
 from splinepress_stages.transform.protocol import Decoder, Measurement

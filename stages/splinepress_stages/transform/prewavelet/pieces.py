@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Array, Floats, Integers
+from splinepress_stages.geometry.mesh_topology import component_labels
 from splinepress_stages.geometry.mesh_weld import weld
 from splinepress_stages.refine.subdivision import Subdivision
-from splinepress_stages.geometry.mesh_topology import component_labels
 from splinepress_stages.refine.triangulation import Triangulation
 from splinepress_stages.threshold.closest import Surface
 from splinepress_stages.threshold.distance import MARGIN, surface_distance

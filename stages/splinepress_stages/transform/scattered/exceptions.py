@@ -5,15 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from splinepress_stages.errors import FormatError
-from splinepress_stages.geometry.arrays import Array, Floats, Integers
+from splinepress_stages.geometry.arrays import Array, Floats
 from splinepress_stages.geometry.points import Points
 from splinepress_stages.store import fields
-from splinepress_stages.store.integers import pack_integers, unpack_integers
+from splinepress_stages.store.exact import pack_exactly, unpack_exactly
 from splinepress_stages.transform.protocol import Measurement
 
 MOST_EXCEPTIONS = 1 << 25  # in one part
-_MOST_DECIMALS = 12
-_AS_BITS = _MOST_DECIMALS + 1
 
 
 def pack_exceptions(xyz: Floats) -> bytes:
@@ -23,7 +21,7 @@ def pack_exceptions(xyz: Floats) -> bytes:
     # Strips of about equal counts, each in order of x, make the steps between points short.
     strips = np.argsort(np.argsort(xyz[:, 1], kind="stable")) // (2 * int(len(xyz) ** 0.5))
     ordered = xyz[np.lexsort((np.where(strips % 2, -xyz[:, 0], xyz[:, 0]), strips))]
-    return fields.count(len(xyz)) + b"".join(_pack_column(column.copy()) for column in ordered.T)
+    return fields.count(len(xyz)) + b"".join(map(fields.block, map(pack_exactly, ordered.T)))
 
 
 def unpack_exceptions(data: bytes) -> Floats:
@@ -32,35 +30,11 @@ def unpack_exceptions(data: bytes) -> Floats:
         return np.empty((0, 3))
     cursor = fields.Cursor(data)
     count = cursor.count(MOST_EXCEPTIONS)
-    xyz = np.column_stack([_unpack_column(cursor, count) for _ in range(3)])
+    xyz = np.column_stack([unpack_exactly(cursor.block(), count) for _ in range(3)])
     cursor.finish()
     if not np.isfinite(xyz).all():
         raise FormatError("an exception is not a number")
     return xyz
-
-
-def _pack_column(values: Floats) -> bytes:
-    """Code numbers as decimals where they are such, and what their last bits differ from those."""
-    for decimals in range(_AS_BITS):
-        scaled = values * float(10**decimals)
-        if np.abs(scaled).max() < 2**40 and np.abs(scaled - np.rint(scaled)).max() < 1e-3:
-            whole = np.rint(scaled).astype(np.int64)
-            break
-    else:
-        decimals, whole = _AS_BITS, values.view(np.int64)
-    rest = values.view(np.int64) - _bits(whole, decimals)
-    blocks = (fields.block(pack_integers(part)) for part in (np.diff(whole, prepend=0), rest))
-    return fields.count(decimals) + b"".join(blocks)
-
-
-def _unpack_column(cursor: fields.Cursor, count: int) -> Floats:
-    decimals = cursor.count(_AS_BITS)
-    whole = np.cumsum(unpack_integers(cursor.block(), count))
-    return (_bits(whole, decimals) + unpack_integers(cursor.block(), count)).view(np.float64)
-
-
-def _bits(whole: Integers, decimals: int) -> Integers:
-    return whole if decimals == _AS_BITS else (whole / float(10**decimals)).view(np.int64)
 
 
 def measure_points(

@@ -44,7 +44,7 @@ def analyse(grid: Grid, header: GridHeader, band: int, runner: Runner) -> Analys
         sheet.write(Window(0, row % height, width, 1).slices, data[None])
     for axis in (1, 0):
         sheet.sweep(lattice.solver(axis).solve, axis, sheet.shape, runner)
-    for space in lattice.space.nested(header.steps)[:-1]:
+    for space in lattice.space.nested(header.depth)[:-1]:
         for axis in (1, 0):
             sheet.sweep(space.banks[axis].split, axis, space.shape, runner)
     return Analysis(sheet.picked, (first, last), largest)

@@ -33,8 +33,8 @@ class GridDecoder(GlobeDecoder, TiledDecoder):
         archive.expect(header.chunks)
         if not header.layout.fits(header.grid) or len(header.layers) != len(header.grid.bands):
             raise FormatError("its layout on the globe does not fit its raster")
-        if not header.levels - 1 <= header.steps <= header.lattice.space.depth:
-            raise FormatError(f"its raster has no room for {header.steps} steps")
+        if not header.levels - 1 <= header.depth <= header.lattice.space.depth:
+            raise FormatError(f"its raster has no room for {header.depth} steps")
 
     def decode_tile(self, tile: int, band: int, level: int) -> Array:
         """Decode a level's samples; those of level 0 are corrected."""
@@ -82,7 +82,7 @@ class GridDecoder(GlobeDecoder, TiledDecoder):
     ) -> tuple[Floats, Array, Flags, Array]:
         """Return a tile's spline and samples at a stride, and all its voids with their samples."""
         tile = Tile(self.header, self.header.tiles[index], band)
-        parts = self._parts(index, band, self.header.steps + 2 - level + (level == 0))
+        parts = self._parts(index, band, self.header.depth + 2 - level + (level == 0))
         values = tile.decode(parts[1:], layer, level, stride)
         samples, (voids, missing) = tile.samples(values), tile.voids(parts[0])
         if level == 0:

@@ -20,7 +20,7 @@ from splinepress_stages.transform.sphere.lattice import lattice_of
 from splinepress_stages.transform.sphere.layout import layout_of
 from splinepress_stages.transform.sphere.patch import Layer, Quantised, count_kept, packed
 from splinepress_stages.transform.sphere.settings import (
-    MOST_STEPS,
+    GREATEST_DEPTH,
     SphereSettings,
     finest_step,
     ruled_quantiser,
@@ -43,10 +43,10 @@ def plan_grid(grid: Grid, settings: SphereSettings, runner: Runner) -> Plan:
     settings.refuse("a grid, which has a knot for each sample", "refine.resolution")
     settings.refuse("a grid", "refine.centre")
     layout, size = layout_of(grid.info, runner), settings.decompose.tile_size
-    header = GridHeader(grid=grid.info, tile_size=size, layout=layout, steps=0, layers=())
-    usual = MOST_STEPS if len(header.tiles) == 1 else usual_depth(size)
-    steps = settings.steps(lattice_of(layout, grid.info.height).space, usual)
-    header = header.model_copy(update={"steps": steps, "levels": min(steps + 1, _MOST_LEVELS)})
+    header = GridHeader(grid=grid.info, tile_size=size, layout=layout, depth=0, layers=())
+    usual = GREATEST_DEPTH if len(header.tiles) == 1 else usual_depth(size)
+    depth = settings.depth(lattice_of(layout, grid.info.height).space, usual)
+    header = header.model_copy(update={"depth": depth, "levels": min(depth + 1, _MOST_LEVELS)})
     coders = [
         None if band.is_exact else _tuned(grid, header, index, settings, runner)
         for index, band in enumerate(grid.info.bands)
@@ -128,7 +128,7 @@ def _tuned(
 
     if settings.max_error is None:
         space, source = header.lattice.space, analysis.source
-        quantiser = ruled_quantiser(rule, space, header.steps, source, analysis.largest, rmse_of)
+        quantiser = ruled_quantiser(rule, space, header.depth, source, analysis.largest, rmse_of)
         return replace(coder, quantiser=quantiser)
     spacings = {"float32": analysis.largest * 2.0**-24, "float64": 0.0}
     least = max(spacings.get(grid.info.dtype, 0.5), finest_step(analysis.largest))

@@ -81,14 +81,14 @@ class Patch:
     """All that goes into some rows and columns of the finest coefficients; by default, all."""
 
     def __init__(
-        self, space: SphereSpace, steps: int, wanted: Sequence[Integers] | None = None
+        self, space: SphereSpace, depth: int, wanted: Sequence[Integers] | None = None
     ) -> None:
-        self.spaces = space.nested(steps)
+        self.spaces = space.nested(depth)
         # For each level from the finest, the rows and columns of its coefficients that are held.
         self.held = [list(wanted or map(np.arange, space.shape))]
         self._merges: list[list[Sparse]] = []
         self.subbands: list[list[Subband]] = []
-        coarsest, *details = subbands_of(space, steps)
+        coarsest, *details = subbands_of(space, depth)
         for fine, level in zip(self.spaces, reversed(details), strict=False):
             bases = (sparse.hstack([bank.P, bank.Q], format="csr") for bank in fine.banks)
             needs = [compacted(basis[at]) for basis, at in zip(bases, self.held[-1], strict=True)]
@@ -157,21 +157,21 @@ def compacted(matrix: Sparse) -> tuple[Integers, Sparse]:
     return columns, Sparse((matrix.data, indices, matrix.indptr), (matrix.shape[0], columns.size))
 
 
-def details_of(space: SphereSpace, steps: int, source: Source) -> Iterator[Floats]:
+def details_of(space: SphereSpace, depth: int, source: Source) -> Iterator[Floats]:
     """Yield every detail of a decomposition once, times its norm, in pieces of bounded size."""
-    for level in subbands_of(space, steps)[1:]:
+    for level in subbands_of(space, depth)[1:]:
         for band in level:
             for rows in np.array_split(band.rows.indices, math.prod(band.shape) // _PIECE + 1):
                 yield band.within(rows, band.columns.indices).read(source)
 
 
 @lru_cache(maxsize=4)
-def subbands_of(space: SphereSpace, steps: int) -> list[list[Subband]]:
+def subbands_of(space: SphereSpace, depth: int) -> list[list[Subband]]:
     """Return the coarsest block, then the three subbands of each step from the coarsest."""
     down, across = (Run(np.arange(size), np.ones(size)) for size in space.shape)
     widths = math.pi / space.intervals[0], 2 * math.pi / space.intervals[1]
     levels: list[list[Subband]] = []
-    for step, fine in enumerate(space.nested(steps)[:-1], 1):
+    for step, fine in enumerate(space.nested(depth)[:-1], 1):
         (down, fine_down), (across, fine_across) = map(_runs, fine.banks, widths)
         pairs = enumerate([(down, fine_across), (fine_down, across), (fine_down, fine_across)])
         levels.insert(

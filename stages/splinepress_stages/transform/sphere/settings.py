@@ -14,7 +14,7 @@ from splinepress_stages.transform.sphere.patch import Source, details_of, subban
 from splinepress_stages.transform.tiles import Tiles
 
 MOST_ROWS = 1536  # of a spline that is held whole: one of points or of a mesh
-MOST_STEPS = 22
+GREATEST_DEPTH = 22
 _STEP_PER_EPSILON = 4  # rounding is then a few hundredths of what the paper's rule drops
 _FINEST_STEP = 2.0**-50  # of the largest value
 
@@ -22,7 +22,7 @@ _FINEST_STEP = 2.0**-50  # of the largest value
 class Refine(Section):
     """The `refine` section of `sphere`."""
 
-    levels: Annotated[int, Field(ge=0, le=MOST_STEPS, strict=True)] | None = None
+    levels: Annotated[int, Field(ge=0, le=GREATEST_DEPTH, strict=True)] | None = None
     """The most wavelet steps to take; by default, as many as pay."""
     resolution: Annotated[float, Field(ge=180 / MOST_ROWS, le=60, strict=True)] | None = None
     """Points and meshes: degrees between the finest knots; by default, what the bound needs."""
@@ -37,7 +37,7 @@ class SphereSettings(RuledSettings):
     decompose: Tiles = Tiles()
     threshold: PaperThreshold = PaperThreshold()
 
-    def steps(self, space: SphereSpace, usual: int = MOST_STEPS) -> int:
+    def depth(self, space: SphereSpace, usual: int = GREATEST_DEPTH) -> int:
         """Return how many steps to take."""
         return min(usual if self.refine.levels is None else self.refine.levels, space.depth)
 
@@ -61,7 +61,7 @@ def finest_step(largest: float) -> float:
 def ruled_quantiser(
     threshold: PaperThreshold,
     space: SphereSpace,
-    steps: int,
+    depth: int,
     source: Source,
     largest: float,
     rmse_of: Callable[[Quantiser], float],
@@ -70,11 +70,11 @@ def ruled_quantiser(
     if threshold.epsilon is not None:
         step = max(_STEP_PER_EPSILON * threshold.epsilon, finest_step(largest))
         return Quantiser(min(step, WIDEST_STEP))
-    (top,), *_ = subbands_of(space, steps)
+    (top,), *_ = subbands_of(space, depth)
     return choose_quantiser(
         threshold,
-        lambda: details_of(space, steps, source),
+        lambda: details_of(space, depth, source),
         rmse_of,
-        lambda: details_of(space, min(steps, 1), source),
+        lambda: details_of(space, min(depth, 1), source),
         largest * float(top.rows.norms.max() * top.columns.norms.max()),
     )

@@ -16,7 +16,7 @@ from splinepress_stages.threshold.correction import apply_correction, correct
 from splinepress_stages.transform.sphere.lattice import Lattice, lattice_of
 from splinepress_stages.transform.sphere.layout import Layout
 from splinepress_stages.transform.sphere.patch import Layer, Patch, compacted
-from splinepress_stages.transform.sphere.settings import MOST_STEPS
+from splinepress_stages.transform.sphere.settings import GREATEST_DEPTH
 from splinepress_stages.transform.tiles import TiledHeader
 from splinepress_stages.transform.wavelet_tiles import as_samples
 
@@ -25,7 +25,7 @@ class GridHeader(TiledHeader):
     """The header of a global grid."""
 
     layout: Layout
-    steps: Annotated[int, Field(ge=0, le=MOST_STEPS)]
+    depth: Annotated[int, Field(ge=0, le=GREATEST_DEPTH)]
     layers: tuple[Layer | None, ...]  # for each band; None for labels, which `multilevel` stores
 
     @property
@@ -49,7 +49,7 @@ class Tile:
     def patch(self) -> Patch:
         """The coefficients that reach its samples."""
         wanted = [compacted(design)[0] for design in self._designs(0, 1)]
-        return Patch(self._lattice.space, self.header.steps, wanted)
+        return Patch(self._lattice.space, self.header.depth, wanted)
 
     def values(self, spline: Floats, layer: Layer, level: int, stride: int) -> Floats:
         """Evaluate a level's coefficients at every `stride`-th sample."""
@@ -86,7 +86,7 @@ class Tile:
 
     def decode(self, parts: Sequence[bytes], layer: Layer, level: int, stride: int) -> Floats:
         """Evaluate a level's spline, given the parts after the first."""
-        integers = self.patch.unpack(parts[: self.header.steps + 1 - level])
+        integers = self.patch.unpack(parts[: self.header.depth + 1 - level])
         return self.values(self.patch.splines(integers, layer)[0], layer, level, stride)
 
     def _designs(self, level: int, stride: int) -> tuple[Sparse, Sparse]:

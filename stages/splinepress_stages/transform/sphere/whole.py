@@ -17,8 +17,8 @@ from splinepress_stages.transform.protocol import Chunk, Plan
 from splinepress_stages.transform.sphere.lattice import Frame
 from splinepress_stages.transform.sphere.patch import Layer, Patch, Quantised
 from splinepress_stages.transform.sphere.settings import (
+    GREATEST_DEPTH,
     MOST_ROWS,
-    MOST_STEPS,
     SphereSettings,
     ruled_quantiser,
 )
@@ -30,7 +30,7 @@ class WholeHeader(Record):
 
     # Intervals in latitude; there are twice as many in longitude, from 0.
     rows: Annotated[int, Field(ge=FEWEST_INTERVALS, le=MOST_ROWS)]
-    steps: Annotated[int, Field(ge=0, le=MOST_STEPS)]
+    depth: Annotated[int, Field(ge=0, le=GREATEST_DEPTH)]
     layer: Layer
 
 
@@ -60,15 +60,15 @@ class WholeCoder:
     def __init__(self, rows: int, coefficients: Floats, settings: SphereSettings) -> None:
         self.rows, self.space = rows, space_of(rows)
         self.largest = float(np.abs(coefficients).max())
-        self.steps = settings.steps(self.space)
+        self.depth = settings.depth(self.space)
         self._rule, self._poles = settings.threshold, self.space.poles(coefficients).tolist()
-        self._source = partial(_picked, self.space.decompose(coefficients, self.steps))
-        self._patch = Patch(self.space, self.steps)
+        self._source = partial(_picked, self.space.decompose(coefficients, self.depth))
+        self._patch = Patch(self.space, self.depth)
         self._scaled = self._patch.read(self._source, self._rule.epsilon)
 
     def facts(self, quantiser: Quantiser) -> dict[str, Any]:
         """Return the fields of a `WholeHeader`."""
-        return {"rows": self.rows, "steps": self.steps, "layer": self._layer(quantiser)}
+        return {"rows": self.rows, "depth": self.depth, "layer": self._layer(quantiser)}
 
     def code(self, quantiser: Quantiser) -> tuple[Quantised, list[GlobeSurface]]:
         """Return the integers, and the surface that they give at each level, finest first."""
@@ -83,7 +83,7 @@ class WholeCoder:
             return float(np.sqrt(np.mean(np.square(gaps_of(self.code(quantiser)[1][0])))))
 
         return ruled_quantiser(
-            self._rule, self.space, self.steps, self._source, self.largest, rmse_of
+            self._rule, self.space, self.depth, self._source, self.largest, rmse_of
         )
 
     def _layer(self, quantiser: Quantiser) -> Layer:
@@ -96,9 +96,9 @@ class WholeDecoder(GlobeDecoder):
     def __init__(self, archive: Archive, header: WholeHeader, more: int = 0) -> None:
         super().__init__(archive)
         self._header, self._surfaces = header, dict[int, GlobeSurface]()
-        archive.expect(1, header.steps + 1 + more)
-        if not len(archive.manifest.errors) - 1 <= header.steps <= space_of(header.rows).depth:
-            raise FormatError(f"its spline has no room for {header.steps} steps")
+        archive.expect(1, header.depth + 1 + more)
+        if not len(archive.manifest.errors) - 1 <= header.depth <= space_of(header.rows).depth:
+            raise FormatError(f"its spline has no room for {header.depth} steps")
 
     def surface(self, level: int = 0, band: int = 0) -> GlobeSurface:
         """Decode a level from the parts that it needs."""
@@ -106,7 +106,7 @@ class WholeDecoder(GlobeDecoder):
         if band:
             raise UsageError(f"it holds one function, so it has no band {band + 1}")
         if level not in self._surfaces:
-            integers = self._patch.unpack(self.archive.parts(0, self._header.steps + 1 - level))
+            integers = self._patch.unpack(self.archive.parts(0, self._header.depth + 1 - level))
             spline = self._patch.splines(integers, self._header.layer)[0]
             self._surfaces[level] = surface_of(self._patch.spaces[level], spline)
         return self._surfaces[level]
@@ -123,4 +123,4 @@ class WholeDecoder(GlobeDecoder):
 
     @cached_property
     def _patch(self) -> Patch:
-        return Patch(space_of(self._header.rows), self._header.steps)
+        return Patch(space_of(self._header.rows), self._header.depth)
