@@ -1,5 +1,6 @@
 """What a file says of itself, and whether that is true."""
 
+import math
 import os
 from collections.abc import Mapping
 from contextlib import closing
@@ -35,6 +36,8 @@ class Verdict:
     achieved_error: float | None
     """The error measured now; None if the file is damaged, or is not of this original."""
     problems: list[str]
+    rmse: float | None = None
+    """The root-mean-square error measured now, of the worst band or column."""
 
     def __bool__(self) -> bool:
         return self.ok
@@ -97,5 +100,5 @@ def verify(
     except FormatError as error:
         return Verdict(False, bound, None, [str(error)])
     problems = broken_promises(manifest, measured)
-    error_found = measured.error if measured.error < float("inf") else None
-    return Verdict(not problems, bound, error_found, problems)
+    largest, rmse = (e if e < math.inf else None for e in (measured.error, measured.rmse))
+    return Verdict(not problems, bound, largest, problems, rmse)

@@ -142,7 +142,7 @@ def test_a_target_rmse_and_denoising():
 @pytest.mark.parametrize(
     ("settings", "named"),
     [
-        ({}, "max_error is missing"),
+        ({}, "max_error is needed"),
         ({"max_error": 1, "threshold": {"keep": 5}}, "cannot promise"),
         ({"threshold": {"rule": "rmse"}}, r"needs threshold\.rmse"),
         ({"threshold": {"keep": 5, "rmse": 1}}, "keep belongs to the rule keep"),

@@ -55,7 +55,7 @@ def test_a_mask_is_exact_and_what_it_hides_does_not_bend_the_surface(tmp_path, m
         ("a.tif", {"max_error": 0}, UsageError, "cannot be lossless.*multilevel"),
         ("a.tif", {"max_error": 1e-12}, InputError, "allow at least.*multilevel"),
         ("a.xyz", {"max_error": 1e-13}, InputError, "allow at least"),
-        ("a.tif", {"threshold": {"rmse": 1.0}}, UsageError, "rmse"),
+        ("a.tif", {"threshold": {"shrink": 1.0}}, UsageError, "shrink"),
         ("a.tif", {"max_error": 1, "decompose": {"fairness": 2.0}}, UsageError, "to a raster"),
         ("a.xyz", {"max_error": 1, "decompose": {"tile_size": 64}}, UsageError, "to scattered"),
     ],

@@ -61,7 +61,8 @@ class Display(Watcher):
             self.error(problem if problem.startswith(name) else f"{name}: {problem}")
         if verdict and aloud:
             errors = _errors(verdict.achieved_error, verdict.max_error)
-            self._print([f"{name}: checksums hold; {errors}"])
+            rmse = "" if verdict.rmse is None else f", RMSE {verdict.rmse:.3g}"
+            self._print([f"{name}: checksums hold; {errors}{rmse}"])
 
     def facts(self, facts: Mapping[str, Any]) -> None:
         """Print what `info` found."""

@@ -19,6 +19,7 @@ from splinepress._jobs.engine import Engine
 from splinepress._jobs.plan import Target, Work
 from splinepress._jobs.results import JobResult, OutputResult
 from splinepress._jobs.runner import JobRunner
+from splinepress._jobs.search import with_bound
 from splinepress._jobs.watcher import Watcher
 from splinepress_stages.errors import FormatError, OutputError, UsageError
 from splinepress_stages.export.protocol import Subject
@@ -152,14 +153,15 @@ def _compress(
     work: Work, method: str, geometry: Geometry, path: Path, stage: Stage, runner: Runner
 ) -> None:
     with writing(stage.target), path.open("a+b") as file:
-        plan = load_method(method).plan(geometry, work.settings, runner)
+        settings = with_bound(method, geometry, work.settings, runner)
+        plan = load_method(method).plan(geometry, settings, runner)
         if len(plan.chunks) > MOST_ENTRIES // 8:
             raise UsageError(
                 f"it would have {len(plan.chunks)} chunks; set a larger decompose.tile_size"
             )
         writer, totals = write_chunks(stage, plan, work.recipe(), runner, file)
         ingest = work.source.options.model_dump(mode="json", exclude_defaults=True)
-        writer.finish(totals.manifest(method, geometry, work.settings, plan, ingest))
+        writer.finish(totals.manifest(method, geometry, settings, plan, ingest))
         file.flush()
         os.fsync(file.fileno())
 

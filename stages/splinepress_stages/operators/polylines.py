@@ -123,6 +123,21 @@ def _farthest(points: Places, other: Places, boxes: Floats, slack: float) -> flo
     return bound
 
 
+@kernel
+def _nearest(points: Places, other: Places, boxes: Floats, out: Floats) -> None:
+    edge = 0
+    for index in range(points.size):
+        edge = _near_edge(points[index], other, boxes, edge, 0.0)
+        out[index] = edge_distance(points[index], other[edge], other[edge + 1])
+
+
+def distances(points: Places, shape: Shape, slack: float) -> Floats:
+    """Return how far each point is from a shape, to within `slack`."""
+    flat, out = shape.flattened(slack)[0], np.empty(points.size)
+    _nearest(points - flat[0], other := flat - flat[0], _boxes(other), out)
+    return out
+
+
 def distance(first: Shape, second: Shape, slack: float) -> float:
     """Return the distance in both directions (Hausdorff's), between vertices too.
 

@@ -14,6 +14,7 @@ from splinepress_stages.geometry.arrays import Flags, Floats, Integers
 from splinepress_stages.jit import i64, inlined, lean_kernel
 from splinepress_stages.refine.vectors import along, dot, gap, minus, normal, put, row, unit
 from splinepress_stages.threshold.closest import DEEPEST_TREE, Surface, Tree, on_slot, search
+from splinepress_stages.threshold.rmse import root_mean_square
 
 MARGIN = 0.005  # how far, relatively, a bound may lie above the true distance
 
@@ -41,6 +42,12 @@ def farthest(
     A bound is at most `floor`, or else within `margin` of the truth. A high floor is quick.
     """
     return _measure(source, target, floor, margin, faces, only_largest=False)
+
+
+def vertex_rmse(original: Surface, decoded: Surface) -> float:
+    """Return the root-mean-square distance from the corners of one surface to the other."""
+    corners = original.points[np.unique(original.triangles)]
+    return root_mean_square(decoded.closest(corners).distances)
 
 
 def surface_distance(a: Surface, b: Surface, floor: float = 0.0, margin: float = MARGIN) -> float:

@@ -17,16 +17,27 @@ Pieces = Callable[[], Iterable[Floats]]
 _RULE_OF_KEY = {"rmse": "rmse", "keep": "keep", "shrink": "soft", "epsilon": "paper"}
 _STEP_PER_CUT = 0.25  # rounding what is kept then adds little to the error of dropping the rest
 _FINEST_STEP = 2.0**-52  # of the largest coefficient
-_NEAR_ENOUGH = 0.98  # of a target RMSE
+_NEAR_ENOUGH = 0.98  # of a target
 _MOST_TRIALS = 24
+_STRIDE = 8.0  # the most by which one trial may differ from the one before
 _MEDIAN_OF_NOISE = 0.6745  # the median magnitude of a standard normal variable
 _NOISE_SAMPLE = 1 << 20
 
 
 class Rule(Section):
-    """The base of a `threshold` section, which holds its rule and its keys together."""
+    """The `threshold` section, with the rules that every method offers."""
 
-    rule: str = "max_error"
+    rule: Literal["max_error", "rmse", "keep"] = "max_error"
+    """What to aim for. A key implies its rule."""
+    rmse: Positive | None = None
+    """The root-mean-square error to stay within."""
+    keep: Count | None = None
+    """The most coefficients to keep."""
+
+    @property
+    def is_met_by_a_bound(self) -> bool:
+        """Whether the method needs a `max_error` that meets the rule to be found for it."""
+        return self.rule in ("rmse", "keep")
 
     @model_validator(mode="before")
     @classmethod
@@ -51,26 +62,29 @@ class Rule(Section):
 class Threshold(Rule):
     """Which coefficients of an orthogonal wavelet basis are kept, and how finely."""
 
-    rule: Literal["max_error", "rmse", "keep", "soft"] = "max_error"
+    rule: Literal["max_error", "rmse", "keep", "soft"] = "max_error"  # type: ignore[assignment]
     """Only `max_error` promises a bound; the others measure the error. A key implies its rule."""
-    rmse: Positive | None = None
-    """The root-mean-square error to stay within."""
     keep: Count | None = None
     """How many of the largest detail coefficients to keep."""
     shrink: Positive | None = None
     """What `soft` takes off each detail, in the data's units; by default, judged from the noise."""
 
+    @property
+    def is_met_by_a_bound(self) -> bool:
+        """Never: the sizes of such coefficients tell which to keep."""
+        return False
+
 
 class EpsilonThreshold(Rule):
-    """The section of a method that offers only the bound and its paper's own rule."""
+    """The section of a method that offers its paper's own rule too."""
 
-    rule: Literal["max_error", "paper"] = "max_error"
+    rule: Literal["max_error", "rmse", "keep", "paper"] = "max_error"  # type: ignore[assignment]
     """`paper` drops what is below `epsilon`, and measures the error instead of promising it."""
     epsilon: Positive | None = None
     """The threshold of the rule `paper`, which it implies. It is not a bound on the error."""
 
 
-class PaperThreshold(EpsilonThreshold, Threshold):
+class PaperThreshold(Threshold, EpsilonThreshold):
     """The section of a method that offers every rule."""
 
     rule: Literal["max_error", "rmse", "keep", "soft", "paper"] = "max_error"  # type: ignore[assignment]
@@ -78,7 +92,7 @@ class PaperThreshold(EpsilonThreshold, Threshold):
 
 
 class RuledSettings(Settings):
-    """The settings of a method that offers rules. It narrows `threshold` to those it has."""
+    """The settings of a method. It widens `threshold` to the rules that it has."""
 
     threshold: Rule = Rule()
 
@@ -86,12 +100,16 @@ class RuledSettings(Settings):
     def _check_bound(self) -> Self:
         rule = self.threshold.rule
         if rule == "max_error" and self.max_error is None:
-            raise ValueError("max_error is missing; give it, or choose another threshold.rule")
+            raise ValueError("the key max_error is needed, or another threshold.rule")
         if rule != "max_error" and self.max_error is not None:
             raise ValueError(
                 f"threshold.rule {rule} cannot promise a max_error; leave out one of the two"
             )
         return self
+
+    def within(self, max_error: float) -> Self:
+        """Return the same settings with a bound in place of their rule."""
+        return self.model_copy(update={"max_error": max_error, "threshold": type(self.threshold)()})
 
 
 def choose_quantiser(
@@ -146,26 +164,40 @@ def _noise(pieces: Iterable[Floats]) -> float:
 
 
 def meeting_rmse(target: float, rmse_of: Callable[[Quantiser], float]) -> Quantiser:
-    """Find a wide step that meets the target, taking the error for a power of the step."""
-    passed, failed = (0.0, 0.0), (math.inf, math.inf)  # the nearest step and error on each side
-    step, aim = min(target * math.sqrt(12), WIDEST_STEP), target * (1 + _NEAR_ENOUGH) / 2
-    for _ in range(_MOST_TRIALS):
-        error = rmse_of(Quantiser(step))
-        passed, failed = ((step, error), failed) if error <= target else (passed, (step, error))
-        if passed[1] >= _NEAR_ENOUGH * target or min(failed[0], WIDEST_STEP) < 1.01 * passed[0]:
-            break
-        if passed[0] == 0 or failed[0] == math.inf:
-            ratio = aim / error if error else math.inf
-            step *= min(max(ratio, 0.25), 4) ** 1.5 if math.isfinite(error) else 0.125
-            step = min(step, WIDEST_STEP)
-        else:
-            share = 0.5
-            if passed[1] > 0 and math.isfinite(failed[1]):
-                share = math.log(aim / passed[1]) / math.log(failed[1] / passed[1])
-            step = passed[0] * (failed[0] / passed[0]) ** min(max(share, 0.1), 0.9)
-    if passed[0] == 0:
+    """Find a wide step that meets the target."""
+    start = min(target * math.sqrt(12), WIDEST_STEP)
+    step = largest_within(target, lambda step: rmse_of(Quantiser(step)), start, (0, WIDEST_STEP))
+    if step is None:
         raise UsageError(
             f"threshold.rmse {target:g} is too near the rounding of the data to be reached; "
             "raise it, or give max_error instead"
         )
-    return Quantiser(passed[0])
+    return Quantiser(step)
+
+
+def largest_within(
+    target: float, value_at: Callable[[float], float], x: float, limits: tuple[float, float]
+) -> float | None:
+    """Search from `x` for a large one whose value is within a target, or return None.
+
+    The value is taken to grow like a power of x. Whatever is returned has been tried.
+    """
+    passed, failed = (0.0, 0.0), (math.inf, math.inf)  # the nearest x and value on each side
+    (least, most), aim = limits, target * (1 + _NEAR_ENOUGH) / 2
+    for trial in range(_MOST_TRIALS):
+        value = value_at(x)
+        passed, failed = ((x, value), failed) if value <= target else (passed, (x, value))
+        is_narrow = min(failed[0], most) < 1.01 * passed[0] or failed[0] <= least
+        if passed[1] >= _NEAR_ENOUGH * target or is_narrow:
+            break
+        if passed[0] == 0 or failed[0] == math.inf:
+            ratio = min(aim / value, _STRIDE) if value else _STRIDE
+            # Strides lengthen, since a value may hardly move: a count near its least, say.
+            x *= min(max(ratio ** (1.5 * (1 + trial)), 1 / _STRIDE), _STRIDE)
+            x = min(max(x, least), most)
+        else:
+            share = 0.5
+            if passed[1] > 0 and math.isfinite(failed[1]):
+                share = math.log(aim / passed[1]) / math.log(failed[1] / passed[1])
+            x = passed[0] * (failed[0] / passed[0]) ** min(max(share, 0.1), 0.9)
+    return passed[0] or None

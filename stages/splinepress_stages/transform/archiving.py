@@ -2,7 +2,7 @@
 
 import io
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, BinaryIO
 
 from splinepress_stages.geometry import Geometry
 from splinepress_stages.runner import Runner
@@ -59,16 +59,19 @@ class Totals:
         )
 
 
-def to_bytes(method: str, geometry: Geometry, settings: Settings, runner: Runner) -> bytes:
-    """Compress into memory."""
-    plan, stream, totals = (
-        load_method(method).plan(geometry, settings, runner),
-        io.BytesIO(),
-        Totals(),
-    )
-    writer = ContainerWriter(stream)
+def write(
+    method: str, geometry: Geometry, settings: Settings, runner: Runner, stream: BinaryIO
+) -> None:
+    """Compress into a stream."""
+    plan = load_method(method).plan(geometry, settings, runner)
+    writer, totals = ContainerWriter(stream), Totals()
     for chunk in runner.map(plan.encode, plan.chunks, label="compress", memory=plan.memory):
         writer.add(chunk.parts)
         totals.add(chunk)
     writer.finish(totals.manifest(method, geometry, settings, plan, {}))
+
+
+def to_bytes(method: str, geometry: Geometry, settings: Settings, runner: Runner) -> bytes:
+    """Compress into memory."""
+    write(method, geometry, settings, runner, stream := io.BytesIO())
     return stream.getvalue()

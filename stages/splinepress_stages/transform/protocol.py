@@ -5,6 +5,7 @@ the pipeline runs them under dask and streams them into the container. To decomp
 the open container in a decoder.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -45,6 +46,7 @@ class Measurement:
 
     error: float
     problems: Sequence[str] = field(default_factory=tuple)  # broken promises, as sentences
+    rmse: float = math.inf  # of the worst band or column
 
 
 def broken_promises(manifest: Manifest, measured: Measurement) -> list[str]:

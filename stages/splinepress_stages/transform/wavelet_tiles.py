@@ -1,8 +1,5 @@
 """What the methods share that decompose a whole raster and then store it tile by tile."""
 
-import math
-from collections.abc import Iterable
-
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Array, Flags, Floats
@@ -54,9 +51,3 @@ def level_error(band: Band, original: Array, voids: Flags, decoded: Array, level
     """Return the largest error in height among a level's valid samples."""
     at = np.s_[:: 1 << level, :: 1 << level]
     return height_error(band, original[at], np.where(voids[at], original[at], decoded))
-
-
-def pooled_rmse(tiles: Iterable[tuple[float, int]]) -> float:
-    """Return the root-mean-square error, given each tile's sum of squares and count."""
-    total, count = np.sum(list(tiles), axis=0)
-    return math.sqrt(total / max(count, 1))

@@ -1,5 +1,6 @@
 """Plane curves as few tangent-continuous arcs (Wallner, with knots removed and moved)."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate, pairwise
@@ -20,7 +21,8 @@ from splinepress_stages.geometry.curve import (
     hull_of,
 )
 from splinepress_stages.geometry.grid import Record
-from splinepress_stages.operators.polylines import distance
+from splinepress_stages.operators.polylines import distance, distances
+from splinepress_stages.operators.quadrature import gauss_legendre
 from splinepress_stages.runner import Runner
 from splinepress_stages.settings import Positive, Section
 from splinepress_stages.store.container import Archive
@@ -35,6 +37,7 @@ _AIMS, _STORED = (0.96, 0.9, 0.7, 0.4), 0.98
 _FINEST = 1e-10  # of the largest coordinate
 _COARSEST = 1e12
 _FEW_PIECES = 4  # a path with no more is the same on every coarser level
+_PROBES = 16  # along each piece, for the mean square of the distance
 _MOST_PATHS, _POINTS_PER_CHUNK = 64, 2048
 
 Levels = Annotated[int, Field(ge=0, le=7, strict=True)]
@@ -158,8 +161,17 @@ def _encode(tolerance: float, levels: int, is_paper: bool, shapes: Sequence[Shap
     return Chunk(parts, np.max([errors for _, errors in ladders], axis=0).tolist(), pieces)
 
 
-def _farthest(slack: float, pairs: Sequence[tuple[Shape, Shape]]) -> float:
-    return max(distance(original, arcs, slack) for original, arcs in pairs)
+def _compare(slack: float, pairs: Sequence[tuple[Shape, Arcs]]) -> tuple[float, float, float]:
+    """Return the largest distance, the integral of its square along the arcs, and their length."""
+    largest = total = length = 0.0
+    nodes, weights = gauss_legendre(_PROBES)
+    for original, arcs in pairs:
+        largest = max(largest, distance(original, arcs, slack))
+        probes = arcs.at(np.arange(len(arcs)).repeat(_PROBES), np.tile(nodes, len(arcs)))
+        squares = np.square(distances(probes, original, slack)).reshape(-1, _PROBES)
+        total += float(np.sum(arcs.lengths[:, None] * squares * weights))
+        length += float(arcs.lengths.sum())
+    return largest, total, length
 
 
 class ArcsDecoder(Decoder):
@@ -200,8 +212,9 @@ class ArcsDecoder(Decoder):
             problems.append(f"the file is in {decoded.unit}, but the original in {original.unit}")
         groups = zip(header.grouped(original), header.grouped(decoded), strict=True)
         pairs = [list(zip(*group, strict=True)) for group in groups]
-        errors = runner.map(partial(_farthest, _SLACK * header.scale), pairs, label="verify")
-        return Measurement(max(errors), problems)
+        found = runner.map(partial(_compare, _SLACK * header.scale), pairs, label="verify")
+        errors, totals, lengths = zip(*found, strict=True)
+        return Measurement(max(errors), problems, math.sqrt(sum(totals) / (sum(lengths) or 1)))
 
     def facts(self) -> dict[str, Any]:
         """Count the paths and their pieces."""

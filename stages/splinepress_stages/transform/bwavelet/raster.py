@@ -15,6 +15,7 @@ from splinepress_stages.geometry.windows import Window
 from splinepress_stages.operators.filling import filled, halved
 from splinepress_stages.runner import Runner
 from splinepress_stages.threshold.quantiser import Quantiser, cheapest_step
+from splinepress_stages.threshold.rmse import pooled_rmse, squares_of
 from splinepress_stages.threshold.rules import Threshold, choose_quantiser
 from splinepress_stages.transform.bwavelet.ladder import Ladder, full_depth
 from splinepress_stages.transform.bwavelet.patch import Patch, Pyramid, flattened
@@ -30,7 +31,6 @@ from splinepress_stages.transform.sheet import Sheet
 from splinepress_stages.transform.tiles import voids_of
 from splinepress_stages.transform.wavelet_tiles import (
     as_samples,
-    pooled_rmse,
     tile_memory,
     usual_depth,
     with_nan,
@@ -215,8 +215,7 @@ def _squared_errors(layer: Layer, quantiser: Quantiser, window: Window) -> tuple
     values = patch.samples(quantiser.pyramid(pyramid), quantiser.step)
     band, valid = layer.band, ~voids_of(samples, layer.band)
     decoded = as_samples(values, samples.dtype.name, band)
-    errors = band.heights(decoded[valid]) - band.heights(samples[valid])
-    return float(np.square(errors).sum()), errors.size
+    return squares_of(band.heights(decoded[valid]) - band.heights(samples[valid]))
 
 
 def _encode(

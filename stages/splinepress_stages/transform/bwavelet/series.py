@@ -14,6 +14,7 @@ from splinepress_stages.runner import Runner
 from splinepress_stages.store import fields
 from splinepress_stages.store.exact import pack_exactly
 from splinepress_stages.threshold.quantiser import Quantiser, cheapest_step
+from splinepress_stages.threshold.rmse import root_mean_square
 from splinepress_stages.threshold.rules import Threshold, choose_quantiser, meeting_rmse
 from splinepress_stages.transform.bwavelet.bounds import column_bounds
 from splinepress_stages.transform.bwavelet.ladder import full_depth
@@ -123,8 +124,7 @@ def _encode_column(block: Block, values: Floats, aim: Aim) -> Coded:
     pyramid = block.analyse(values)
 
     def rmse_of(quantiser: Quantiser) -> float:
-        errors = block.approximate(pyramid, quantiser)[valid] - values[valid]
-        return math.sqrt(np.square(errors).sum() / max(errors.size, 1))
+        return root_mean_square(block.approximate(pyramid, quantiser)[valid] - values[valid])
 
     quantiser = aim if isinstance(aim, Quantiser) else meeting_rmse(aim.rmse or 0.0, rmse_of)
     return block.encode(values, pyramid, quantiser, None)

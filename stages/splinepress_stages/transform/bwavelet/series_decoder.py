@@ -12,6 +12,7 @@ from splinepress_stages.runner import Runner
 from splinepress_stages.store import fields
 from splinepress_stages.store.container import Archive
 from splinepress_stages.store.exact import unpack_exactly
+from splinepress_stages.threshold.rmse import root_mean_square
 from splinepress_stages.transform.bwavelet.bounds import column_bounds
 from splinepress_stages.transform.bwavelet.interpolant import Interpolant
 from splinepress_stages.transform.bwavelet.series_block import Block, SeriesHeader
@@ -50,7 +51,8 @@ class SeriesDecoder(Decoder):
                 np.inf, [f"its {decoded.parameter.name} differs from the original's"]
             )
         with np.errstate(invalid="ignore", over="ignore"):
-            errors = np.fmax.reduce(np.abs(decoded.values - original.values), axis=0, initial=0)
+            gaps = np.abs(decoded.values - original.values)
+        errors = np.fmax.reduce(gaps, axis=0, initial=0)
         problems = []
         if moved := np.count_nonzero(np.isnan(decoded.values) != np.isnan(original.values)):
             problems.append(f"{moved} values are missing in only one of the file and the original")
@@ -61,7 +63,7 @@ class SeriesDecoder(Decoder):
                 for column, error, bound in zip(decoded.columns, errors, bounds, strict=True)
                 if error > bound != promise
             ]
-        return Measurement(float(errors.max()), problems)
+        return Measurement(float(errors.max()), problems, max(map(root_mean_square, gaps.T)))
 
     def evaluate(self, x: Floats, y: Floats | None, dx: int, dy: int) -> Floats:
         """Return (places, columns), or (places,) for a single column; NaN outside the samples."""

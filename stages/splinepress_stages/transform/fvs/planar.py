@@ -14,6 +14,7 @@ from splinepress_stages.runner import Runner
 from splinepress_stages.store import fields
 from splinepress_stages.store.container import Archive
 from splinepress_stages.store.integers import pack_integers, unpack_integers
+from splinepress_stages.threshold.rmse import root_mean_square
 from splinepress_stages.transform.fvs.bases import base_of, pack_base, unpack_base
 from splinepress_stages.transform.fvs.settings import FvsSettings
 from splinepress_stages.transform.fvs.spline import Growth, Spline
@@ -75,7 +76,8 @@ class PlanarDecoder(Decoder):
         """Compare the heights at the points, which must be where they were."""
         (ours, heights), (theirs, truth) = self._decoded, base_of(original)
         if np.array_equal(ours.quads, theirs.quads) and np.array_equal(ours.points, theirs.points):
-            return Measurement(float(np.abs(heights - truth).max()))
+            gaps = np.abs(heights - truth)
+            return Measurement(float(gaps.max()), rmse=root_mean_square(gaps))
         return Measurement(float("inf"), ["its quads are not those of the original"])
 
     def evaluate(self, x: Floats, y: Floats | None, dx: int, dy: int) -> Floats:

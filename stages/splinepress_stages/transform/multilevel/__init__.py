@@ -8,8 +8,9 @@ from splinepress_stages import jit
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.grid import Band, Grid
 from splinepress_stages.runner import Result, Runner
-from splinepress_stages.settings import Settings, Tolerance
+from splinepress_stages.settings import Tolerance
 from splinepress_stages.store.container import Archive
+from splinepress_stages.threshold.rules import RuledSettings
 from splinepress_stages.transform.multilevel.tile import decode_tile, encode_tile
 from splinepress_stages.transform.protocol import Chunk, Method, Plan
 from splinepress_stages.transform.tiles import TiledDecoder, TiledHeader, Tiles
@@ -18,10 +19,10 @@ _COARSEST_SIDE = 64  # a part with fewer samples than this each way would be mos
 _WORKING_BYTES = 56  # for each sample of a tile
 
 
-class MultilevelSettings(Settings):
+class MultilevelSettings(RuledSettings):
     """Settings of `multilevel`."""
 
-    max_error: Tolerance
+    max_error: Tolerance | None = None
     """How far any valid sample may move, after scale and offset; 0 is lossless."""
     decompose: Tiles = Tiles()
 
@@ -32,7 +33,7 @@ def plan(grid: Grid, settings: MultilevelSettings, runner: Runner) -> Plan:
     levels = max((min(size, max(grid.info.shape)) // _COARSEST_SIDE).bit_length(), 1)
     header = TiledHeader(grid=grid.info, tile_size=size, levels=levels)
     memory = header.tiles.largest * (grid.sample_bytes + _WORKING_BYTES)
-    encode = partial(_encode, grid, header, settings.max_error)
+    encode = partial(_encode, grid, header, settings.max_error or 0.0)
     return Plan(header, encode, range(header.chunks), memory)
 
 

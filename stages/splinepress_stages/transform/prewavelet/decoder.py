@@ -13,7 +13,8 @@ from splinepress_stages.geometry.mesh_surface import surface_triangles
 from splinepress_stages.runner import Runner
 from splinepress_stages.store.container import Archive
 from splinepress_stages.threshold.closest import Surface
-from splinepress_stages.threshold.distance import surface_distance
+from splinepress_stages.threshold.distance import surface_distance, vertex_rmse
+from splinepress_stages.threshold.rmse import root_mean_square
 from splinepress_stages.transform.prewavelet.header import REMESHED, MeshHeader
 from splinepress_stages.transform.prewavelet.kept import shifts, vertex_arrays
 from splinepress_stages.transform.prewavelet.order import read_order
@@ -60,7 +61,8 @@ class PrewaveletDecoder(Decoder):
             Surface(original.points, triangles),
             Surface(decoded.points, decoded.cells[0].points),
         )
-        return Measurement(surface_distance(*surfaces, self.error_at(0) / 4))
+        error = surface_distance(*surfaces, self.error_at(0) / 4)
+        return Measurement(error, rmse=vertex_rmse(*surfaces))
 
     def _compare(self, original: Mesh, decoded: Mesh) -> Measurement:
         if _outline(original) != _outline(decoded):
@@ -70,10 +72,9 @@ class PrewaveletDecoder(Decoder):
         )
         pairs = zip(exact + _cell_arrays(decoded), wanted + _cell_arrays(original), strict=True)
         is_same = all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
-        error = float(shifts(ours, theirs, self.header.in_space).max(initial=0))
-        return Measurement(
-            error, [] if is_same else ["cells, or values that are kept exactly, differ"]
-        )
+        problems = [] if is_same else ["cells, or values that are kept exactly, differ"]
+        moves = shifts(ours, theirs, self.header.in_space)
+        return Measurement(float(moves.max(initial=0)), problems, root_mean_square(moves))
 
     def facts(self) -> dict[str, Any]:
         """Say which way the mesh was stored."""

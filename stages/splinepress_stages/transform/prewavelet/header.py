@@ -7,8 +7,9 @@ from pydantic import Field
 
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.grid import Record
-from splinepress_stages.settings import Section, Settings, Tolerance
+from splinepress_stages.settings import Section, Tolerance
 from splinepress_stages.store.integers import MOST_VALUES
+from splinepress_stages.threshold.rules import RuledSettings
 
 MOST_LEVELS = 12
 WIDEST_ROW = 4096
@@ -38,10 +39,10 @@ class Decompose(Section):
     """
 
 
-class PrewaveletSettings(Settings):
+class PrewaveletSettings(RuledSettings):
     """Settings of `prewavelet`."""
 
-    max_error: Tolerance
+    max_error: Tolerance | None = None
     """How far the surface may move, measured in both directions; 0 is lossless."""
     refine: Refine = Refine()
     decompose: Decompose = Decompose()

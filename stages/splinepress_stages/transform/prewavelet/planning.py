@@ -41,7 +41,7 @@ _NOT_FIELDS = ("colour", "normal", "uv")
 
 def plan(mesh: Mesh, settings: PrewaveletSettings, runner: Runner) -> Plan:
     """Plan one chunk for a mesh that keeps its connectivity, or else one for each component."""
-    triangles, bound = surface_triangles(mesh), settings.max_error
+    triangles, bound = surface_triangles(mesh), settings.max_error or 0.0
     if not len(triangles):
         raise InputError(
             "it has no faces, and prewavelet compresses surfaces; read bare points with "

@@ -12,6 +12,7 @@ from splinepress_stages.geometry.grid import LONGEST_SIDE, Band, Bounds, GridInf
 from splinepress_stages.geometry.points import LARGEST_COORDINATE, Points
 from splinepress_stages.runner import Runner
 from splinepress_stages.store.container import Archive
+from splinepress_stages.threshold.rmse import pooled_rmse
 from splinepress_stages.transform.protocol import Decoder, Measurement
 from splinepress_stages.transform.scattered.coverage import Coverage
 from splinepress_stages.transform.scattered.exceptions import measure_points, unpack_exceptions
@@ -91,7 +92,7 @@ class PointsDecoder(Decoder):
         """Compare every point that is no exception with the surface, tile by tile."""
         folder, bounds = runner.scratch(), self._root.bounds
         bin_points(original, self._root, folder)
-        error, problems, seen = 0.0, list[str](), 0
+        error, problems, seen, sums = 0.0, list[str](), 0, []
         for leaf in self.leaves:
             if (folder / f"{leaf.number}.points").exists():
                 xyz = binned_points(folder, leaf.number)
@@ -99,13 +100,14 @@ class PointsDecoder(Decoder):
                 found = measure_points(own, self._heights, self.exceptions(leaf.number))
                 error, seen = max(error, found.error), seen + own.info.count
                 problems += found.problems
+                sums.append((found.rmse**2 * own.info.count, own.info.count))
         if (count := original.info.count) != seen:
             problems.append(f"{count - seen} points of the original lie outside the file's bounds")
         if count != self.header.points.count:
             problems.append(
                 f"the original has {count} points, but the file is of {self.header.points.count}"
             )
-        return Measurement(error, problems)
+        return Measurement(error, problems, pooled_rmse(sums))
 
     def facts(self) -> dict[str, Any]:
         """Describe the cloud."""

@@ -9,6 +9,7 @@ from splinepress_stages.geometry.arrays import Array, Floats
 from splinepress_stages.geometry.points import Points
 from splinepress_stages.store import fields
 from splinepress_stages.store.exact import pack_exactly, unpack_exactly
+from splinepress_stages.threshold.rmse import pooled_rmse, squares_of
 from splinepress_stages.transform.protocol import Measurement
 
 MOST_EXCEPTIONS = 1 << 25  # in one part
@@ -40,19 +41,20 @@ def unpack_exceptions(data: bytes) -> Floats:
 def measure_points(
     original: Points, evaluate: Callable[[Floats, Floats], Floats], exceptions: Floats
 ) -> Measurement:
-    """Return the largest distance in height to a surface, of the points that are no exceptions."""
-    known, error, uncovered = np.sort(_keys(exceptions)), 0.0, 0
+    """Measure the points' distances in height to a surface. An exception has none."""
+    known, error, uncovered, sums = np.sort(_keys(exceptions)), 0.0, 0, []
     for chunk in original.chunks():
         x, y, z = np.array(chunk.T, order="C")
         gaps = np.abs(evaluate(x, y) - z)
         if known.size:
-            doubtful = np.flatnonzero(~(gaps <= error) & np.isin(x, exceptions[:, 0]))
+            doubtful = np.flatnonzero(np.isin(x, exceptions[:, 0]))
             keys = _keys(chunk[doubtful])
             gaps[doubtful[known[np.searchsorted(known, keys) % known.size] == keys]] = 0
         uncovered += int(np.count_nonzero(np.isnan(gaps)))
         error = float(np.fmax.reduce(gaps, initial=error))
+        sums.append(squares_of(gaps))
     problem = f"{uncovered} points of the original lie where the file has no surface"
-    return Measurement(error, [problem] if uncovered else [])
+    return Measurement(error, [problem] if uncovered else [], pooled_rmse(sums))
 
 
 def _keys(xyz: Floats) -> Array:

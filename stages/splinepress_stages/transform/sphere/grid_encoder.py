@@ -12,6 +12,7 @@ from splinepress_stages.geometry.windows import Window
 from splinepress_stages.runner import Runner
 from splinepress_stages.store.voids import pack_voids
 from splinepress_stages.threshold.quantiser import Quantiser, cheapest_step
+from splinepress_stages.threshold.rmse import pooled_rmse, squares_of
 from splinepress_stages.threshold.rules import PaperThreshold
 from splinepress_stages.transform.multilevel.tile import encode_tile
 from splinepress_stages.transform.protocol import Chunk, Plan
@@ -29,7 +30,6 @@ from splinepress_stages.transform.sphere.tile import GridHeader, Tile
 from splinepress_stages.transform.tiles import sample_bound, voids_of
 from splinepress_stages.transform.wavelet_tiles import (
     level_error,
-    pooled_rmse,
     tile_memory,
     usual_depth,
 )
@@ -94,8 +94,7 @@ class _BandCoder:
         """Return the sum of the squared errors of a tile's samples, and their count."""
         tile, original, valid, integers = self._quantised(window)
         samples = self._samples(tile, tile.patch.splines(integers, self.layer)[0], 0)
-        gaps = samples[valid].astype(np.float64) - original[valid]
-        return float(np.square(gaps).sum()), gaps.size
+        return squares_of(samples[valid].astype(np.float64) - original[valid])
 
     def _quantised(self, window: Window) -> tuple[Tile, Array, Flags, Quantised]:
         tile, original = Tile(self.header, window, self.band), self.grid.read(window)[self.band]

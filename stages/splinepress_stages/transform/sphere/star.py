@@ -18,7 +18,7 @@ from splinepress_stages.refine.geodesic import geodesic_sphere, places_of
 from splinepress_stages.runner import Runner
 from splinepress_stages.store.container import Archive
 from splinepress_stages.threshold.closest import Surface
-from splinepress_stages.threshold.distance import MARGIN, surface_distance
+from splinepress_stages.threshold.distance import MARGIN, surface_distance, vertex_rmse
 from splinepress_stages.threshold.quantiser import Quantiser
 from splinepress_stages.transform.protocol import Chunk, Measurement, Plan
 from splinepress_stages.transform.sphere.centre import ELSEWHERE, centre_of
@@ -189,9 +189,9 @@ class StarDecoder(WholeDecoder):
         points, triangles = compact(original.points, surface_triangles(original))
         if not len(triangles):
             return Measurement(math.inf, ["the original has no faces"])
-        decoded = Surface(*tessellated(self.surface(), self.centre))
+        surfaces = Surface(points, triangles), Surface(*tessellated(self.surface(), self.centre))
         margin = _LIBM * float(np.abs(points).max())
-        return Measurement(surface_distance(Surface(points, triangles), decoded, margin))
+        return Measurement(surface_distance(*surfaces, margin), rmse=vertex_rmse(*surfaces))
 
     def facts(self) -> dict[str, Any]:
         """Describe the centre, the spline and the mesh that it decodes to."""

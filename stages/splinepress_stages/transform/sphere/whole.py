@@ -13,6 +13,7 @@ from splinepress_stages.geometry.grid import GridInfo, Record
 from splinepress_stages.operators.sphere import FEWEST_INTERVALS, SphereSpace
 from splinepress_stages.store.container import Archive
 from splinepress_stages.threshold.quantiser import Quantiser
+from splinepress_stages.threshold.rmse import root_mean_square
 from splinepress_stages.transform.protocol import Chunk, Plan
 from splinepress_stages.transform.sphere.lattice import Frame
 from splinepress_stages.transform.sphere.patch import Layer, Patch, Quantised
@@ -80,7 +81,7 @@ class WholeCoder:
         """Return the quantiser of any rule but `max_error`, given a surface's errors."""
 
         def rmse_of(quantiser: Quantiser) -> float:
-            return float(np.sqrt(np.mean(np.square(gaps_of(self.code(quantiser)[1][0])))))
+            return root_mean_square(gaps_of(self.code(quantiser)[1][0]))
 
         return ruled_quantiser(
             self._rule, self.space, self.depth, self._source, self.largest, rmse_of
