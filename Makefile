@@ -3,13 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(shell find stages -name '*.py')
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test portable lint docs bench clean
 
 demo: $(VENV)/.all $(VENV)/.kernels
 	$(BIN)/splinepress run configs/terrain.yaml
 
 test: $(VENV)/.dev $(VENV)/.kernels
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# Stored files decode to the same bits on a plain processor, and spoilt ones stay in bounds.
+portable: $(VENV)/.dev $(VENV)/.kernels
+	NUMBA_CPU_NAME=generic NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(VENV)/portable \
+	$(BIN)/pytest -n 2 --dist loadfile -k 'frozen or senseless or spoilt' --ignore tests/terrain tests
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -37,4 +42,5 @@ $(VENV)/.all $(VENV)/.dev $(VENV)/.bench: pyproject.toml | $(BIN)/python
 # numba notices a change to a kernel's own file, but not to the file of a kernel that it calls.
 $(VENV)/.kernels: $(KERNELS) | $(BIN)/python
 	find stages -name '*.nb[ic]' -delete
+	rm -rf $(VENV)/portable
 	touch $@

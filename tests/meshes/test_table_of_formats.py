@@ -110,7 +110,7 @@ def test_data_is_kept_or_named(tmp_path, suffix, text, place):
 @every_form
 def test_groups_and_frames_are_kept_or_named(tmp_path, suffix, text):
     path, frame = tmp_path / f"a{suffix}", 'a "grid" <--> & é $'
-    known, groups = format_of(path), {(2, 7): "wall", (2, 3): "inlet"}
+    known, groups = format_of(path).written(text=text), {(2, 7): "wall", (2, 3): "inlet"}
     mesh = with_cell_data(tetrahedron(groups=groups, frame=frame), group=np.array([7, 0, 3, 12]))
     back, losses = through(mesh, path, text=text)
     assert back.frame == frame if known.has_frame else "frame" in losses

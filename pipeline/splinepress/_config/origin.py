@@ -64,13 +64,15 @@ class Origin:
             need = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
             if fault["type"] in ("dict_type", "model_type"):
                 need = "should be a group of keys"
-            joint = " " if need.startswith("should") else ": "
+            subject = f"{name}: " if name else ""
+            if need.startswith("should"):
+                subject = f"{name or 'the config'} "
             given = (
                 ""
                 if isinstance(fault["input"], dict)
                 else f", but is {reprlib.repr(fault['input'])}"
             )
-            sentence = f"{name or 'the config'}{joint}{need}{given}"
+            sentence = f"{subject}{need}{given}"
         raise self.error((*place, *inner), sentence)
 
 

@@ -22,6 +22,7 @@ _FAMILIES = {
     "hexahedron": 3,
 }
 GROUP = "group"  # the cell data that holds each cell's physical group, or 0 for none
+NO_GROUP = "default"  # the name for cells in none, in a format that needs one
 REFERENCE = "reference"  # the point data that holds Medit's number for each point
 
 

@@ -30,7 +30,7 @@ def write_mesh(
     A caller that has allowed for a `rounding` passes it, and it then counts as no loss. The result
     counts points, cells and losses; its "rounding" is how far the furthest point has moved.
     """
-    known = format_of(path)
+    known = format_of(path).written(text=options.text)
     check_keys(path, options)
     if len(mesh.points) > MOST_POINTS:
         raise OutputError(f"a mesh file holds at most {MOST_POINTS:,} points; write it in parts")

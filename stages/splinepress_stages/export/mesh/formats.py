@@ -34,7 +34,7 @@ class Format:
     on_points: frozenset[str] = frozenset()
     on_cells: frozenset[str] = frozenset()
     on_corners: frozenset[str] = frozenset()
-    groups: Literal["named", "numbered", ""] = ""
+    groups: Literal["named", "numbered", "as text", ""] = ""
     has_alpha: bool = True
     has_indices: bool = True  # or else each face repeats its points, and their order is lost
     has_frame: bool = True
@@ -44,6 +44,10 @@ class Format:
     def has_volumes(self) -> bool:
         """Whether it holds volume cells."""
         return "tetra" in self.cells
+
+    def written(self, *, text: bool) -> "Format":
+        """Return what it holds in one of its two forms."""
+        return replace(self, groups="named" if text else "") if self.groups == "as text" else self
 
 
 def _general(name: str, suffixes: tuple[str, ...], writer: str, cells: frozenset[str]) -> Format:
@@ -81,6 +85,7 @@ FORMATS = (
         "stl.write_stl",
         _words("triangle"),
         "float32",
+        groups="as text",
         has_indices=False,
         keys=("text",),
     ),
@@ -101,6 +106,7 @@ FORMATS = (
         on_points=_ANY,
         on_cells=_words("colour"),
         on_corners=_LOOKS,
+        groups="named",
         keys=("up",),
     ),
     Format(
@@ -111,6 +117,7 @@ FORMATS = (
         on_points=_words("colour"),
         on_cells=_words("colour"),
         on_corners=_words("colour"),
+        groups="named",
         keys=("unit",),
     ),
     _general("VTK", (".vtk",), "vtk.write_vtk", _VTK_CELLS),

@@ -15,7 +15,6 @@ from splinepress_stages.export.mesh.writing import Writing, with_alpha
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import Cells, Mesh
 from splinepress_stages.geometry.mesh_record import split_columns
-from splinepress_stages.geometry.mesh_surface import joined
 from splinepress_stages.geometry.mesh_weld import unique_rows
 from splinepress_stages.ingest.mesh.gltf_data import COMPONENTS, WIDTHS
 
@@ -25,12 +24,14 @@ _CODES = {np.dtype(dtype): code for code, dtype in COMPONENTS.items()}
 _SHAPES = {width: name for name, width in WIDTHS.items()}
 _VERTICES, _INDICES = 34962, 34963
 
+Json = dict[str, Any]
+
 
 @dataclass
 class _Buffer:
     arrays: list[Array] = field(default_factory=list)  # each a multiple of four bytes
-    views: list[dict[str, Any]] = field(default_factory=list)
-    accessors: list[dict[str, Any]] = field(default_factory=list)
+    views: list[Json] = field(default_factory=list)
+    accessors: list[Json] = field(default_factory=list)
     size: int = 0
 
     def add(self, values: Array, target: int = _VERTICES, **more: Any) -> int:
@@ -49,8 +50,9 @@ class _Buffer:
 
 
 def write_gltf(mesh: Mesh, path: Path, writing: Writing) -> None:
-    """Write points, lines and triangles as one mesh in one node."""
-    mesh = _without_seams(replace(mesh, cells=joined(list(mesh.cells))), writing)
+    """Write points, lines and triangles. Each group is a node, and all share their points."""
+    mesh, names = writing.parts(mesh, r"[\ud800-\udfff]")
+    mesh = _without_seams(mesh, writing)
     is_turned = writing.options.up != "z"
 
     def turned(vectors: Array) -> Array:
@@ -75,7 +77,7 @@ def write_gltf(mesh: Mesh, path: Path, writing: Writing) -> None:
             others[name] = writing.narrowed(name, values, np.float32)
     for name, values in split_columns(others, lambda width: width <= 4).items():
         attributes[f"_{name}"] = buffer.add(values)
-    primitives = [
+    primitives: list[Json] = [
         {
             "attributes": attributes,
             "indices": buffer.add(cells.points.astype("<u4").ravel(), _INDICES),
@@ -84,17 +86,18 @@ def write_gltf(mesh: Mesh, path: Path, writing: Writing) -> None:
         }
         for cells in mesh.cells
     ]
-    node: dict[str, Any] = {"mesh": 0}
+    nodes, meshes = _scene(primitives, names)
     if writing.rounding.origin.any():
-        node["translation"] = turned(writing.rounding.origin).tolist()
+        nodes[0]["translation"] = turned(writing.rounding.origin).tolist()
         writing.remarks.append(f"{writing.rounding.remark()}, which is its node's translation")
-    extras = {"up": "y" if is_turned else "z", **({"frame": mesh.frame} if mesh.frame else {})}
+    recorded = {"frame": mesh.frame, "groups": [[*key, name] for key, name in mesh.groups.items()]}
+    extras = {"up": "y" if is_turned else "z", **{key: v for key, v in recorded.items() if v}}
     document = {
         "asset": {"version": "2.0", "generator": "splinepress", "extras": {"splinepress": extras}},
         "scene": 0,
         "scenes": [{"nodes": [0]}],
-        "nodes": [node],
-        "meshes": [{"primitives": primitives}],
+        "nodes": nodes,
+        "meshes": meshes,
         # Without a material a viewer shows bare metal, and only from one side.
         "materials": [{"pbrMetallicRoughness": {"metallicFactor": 0}, "doubleSided": True}],
         "accessors": buffer.accessors,
@@ -104,7 +107,18 @@ def write_gltf(mesh: Mesh, path: Path, writing: Writing) -> None:
     _save(document, buffer, path)
 
 
-def _save(document: dict[str, Any], buffer: _Buffer, path: Path) -> None:
+def _scene(primitives: list[Json], names: list[str]) -> tuple[list[Json], list[Json]]:
+    """Return the nodes, the root first, and the meshes."""
+    if not names:
+        return [{"mesh": 0}], [{"primitives": primitives}]
+    meshes: dict[str, Json] = {name: {"name": name, "primitives": []} for name in names}
+    for name, primitive in zip(names, primitives, strict=True):
+        meshes[name]["primitives"].append(primitive)
+    leaves = [{"name": name, "mesh": index} for index, name in enumerate(meshes)]
+    return [{"children": [*range(1, len(leaves) + 1)]}, *leaves], [*meshes.values()]
+
+
+def _save(document: Json, buffer: _Buffer, path: Path) -> None:
     is_binary = path.suffix.lower() == ".glb"
     text = json.dumps(document, separators=(",", ":")).encode()
     text += b" " * (-len(text) % 4)

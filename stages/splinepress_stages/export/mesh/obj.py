@@ -1,21 +1,20 @@
 """Wavefront OBJ files."""
 
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-from splinepress_stages.export.mesh.writing import Writing, write_rows
+from splinepress_stages.export.mesh.writing import Writing, runs, tags_of, write_rows
 from splinepress_stages.geometry.arrays import Integers
-from splinepress_stages.geometry.mesh import GROUP, Mesh
+from splinepress_stages.geometry.mesh import NO_GROUP, Mesh
 from splinepress_stages.geometry.mesh_weld import unique_rows
 
 
 def write_obj(mesh: Mesh, path: Path, writing: Writing) -> None:
     """Write points, lines and faces, with their groups."""
-    names = writing.group_names(mesh, r"[\s#\\]")
+    names = writing.group_names(mesh, r"[\s#\\]", [NO_GROUP])
     with path.open("wb") as file:
         file.write(writing.record(replace(mesh, groups=names)).lines("# ").encode())
         if "colour" in mesh.data:
@@ -24,7 +23,7 @@ def write_obj(mesh: Mesh, path: Path, writing: Writing) -> None:
             write_rows(file, "v %r %r %r\n", mesh.points)
         uvs = _write_values(file, mesh, "uv", "vt %r %r\n", writing)
         normals = _write_values(file, mesh, "normal", "vn %r %r %r\n", writing)
-        current = "default"
+        current = NO_GROUP
         for index, cells in enumerate(mesh.cells):
             parts, corner = [cells.points], " %d"
             if cells.dimension == 2 and (uvs or normals):
@@ -32,12 +31,11 @@ def write_obj(mesh: Mesh, path: Path, writing: Writing) -> None:
                 corner += ("/%d" if uvs else "/") + ("/%d" if normals else "")
             rows = np.stack(parts, axis=2) + 1
             pattern = "plf"[cells.dimension] + corner * cells.points.shape[1] + "\n"
-            tags = cells.data.get(GROUP, np.zeros(len(cells), np.int8))
-            for start, end in pairwise([0, *np.flatnonzero(np.diff(tags)) + 1, len(cells)]):
-                name = names.get((cells.dimension, int(tags[start])), "default")
+            for tag, run in runs(tags_of(cells)):
+                name = names.get((cells.dimension, tag), NO_GROUP)
                 if name != current:
                     file.write(f"g {(current := name)}\n".encode())
-                write_rows(file, pattern, rows[start:end])
+                write_rows(file, pattern, rows[run])
 
 
 def _write_values(

@@ -1,15 +1,17 @@
-"""3MF files of one object, with colours."""
+"""3MF files of one object, with colours, and a triangle set for each group."""
 
 import zipfile
 from dataclasses import replace
 from pathlib import Path
 from typing import IO
+from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from splinepress_stages.export.mesh.writing import Writing, write_rows
+from splinepress_stages.export.mesh.writing import Writing, runs, tags_of, write_rows
 from splinepress_stages.geometry.arrays import Array
 from splinepress_stages.geometry.mesh import Mesh
+from splinepress_stages.geometry.mesh_record import Record
 from splinepress_stages.geometry.mesh_surface import joined
 from splinepress_stages.geometry.mesh_weld import unique_rows
 
@@ -75,10 +77,11 @@ def _write_model(file: IO[bytes], mesh: Mesh, writing: Writing) -> None:
         writing.remarks.append("the unit is declared as millimeter; the key unit sets another")
     head = (
         f'{_XML}<model unit="{unit or "millimeter"}" xmlns="{_SCHEMAS}/core/2015/02" '
-        f'xmlns:m="{_SCHEMAS}/material/2015/02">\n'
+        f'xmlns:m="{_SCHEMAS}/material/2015/02" xmlns:t="{_SCHEMAS}/trianglesets/2021/07">\n'
     )
-    if mesh.frame and not is_unit:
-        head += writing.record(mesh).lines('<metadata name="Description">', "</metadata>")
+    names = writing.group_names(mesh, r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]|^$")
+    if record := Record(frame="" if is_unit else mesh.frame, groups=names).lines():
+        head += f'<metadata name="Description">{record}</metadata>\n'
     file.write(f"{head}<resources>\n".encode())
     pattern, columns, paint = '<triangle v1="%d" v2="%d" v3="%d"', [mesh.cells[0].points], ""
     if colours := _corner_colours(mesh, writing):
@@ -92,5 +95,20 @@ def _write_model(file: IO[bytes], mesh: Mesh, writing: Writing) -> None:
     write_rows(file, '<vertex x="%r" y="%r" z="%r"/>\n', mesh.points)
     file.write(b"</vertices><triangles>\n")
     write_rows(file, pattern + "/>\n", *columns)
-    file.write(b'</triangles></mesh></object></resources>\n<build><item objectid="1"/></build>')
-    file.write(b"</model>\n")
+    file.write(b"</triangles>\n")
+    if names:
+        _write_sets(file, tags_of(mesh.cells[0]), names)
+    file.write(b'</mesh></object></resources>\n<build><item objectid="1"/></build></model>\n')
+
+
+def _write_sets(file: IO[bytes], tags: Array, names: dict[tuple[int, int], str]) -> None:
+    """List each group's triangles one by one, since lib3mf 2.5 reads no ranges."""
+    order = np.argsort(tags, kind="stable")
+    file.write(b"<t:trianglesets>\n")
+    for tag, run in runs(tags[order]):
+        if tag:
+            keys = f'name={quoteattr(names[2, tag])} identifier="t:group_{tag}"'
+            file.write(f"<t:triangleset {keys}>\n".encode())
+            write_rows(file, '<t:ref index="%d"/>\n', order[run])
+            file.write(b"</t:triangleset>\n")
+    file.write(b"</t:trianglesets>\n")

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import IO
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from splinepress_stages.export.mesh.options import MeshOutput
 from splinepress_stages.export.mesh.rounding import Rounding
 from splinepress_stages.geometry.arrays import Array
-from splinepress_stages.geometry.mesh import GROUP, Mesh, nameless_group
+from splinepress_stages.geometry.mesh import GROUP, NO_GROUP, Cells, Mesh, nameless_group
 from splinepress_stages.geometry.mesh_record import Record
+from splinepress_stages.geometry.mesh_surface import joined
 
 ROWS_AT_ONCE = 1 << 15
 
@@ -50,7 +52,9 @@ class Writing:
                 self.losses.append(f"the name {name!r} becomes {new!r}")
         return names
 
-    def group_names(self, mesh: Mesh, unfit: str) -> dict[tuple[int, int], str]:
+    def group_names(
+        self, mesh: Mesh, unfit: str, taken: Iterable[str] = ()
+    ) -> dict[tuple[int, int], str]:
         """Name every group, for a format that knows groups by name alone."""
         keys = [
             (cells.dimension, tag)
@@ -60,8 +64,27 @@ class Writing:
             if tag
         ]
         wanted = {key: mesh.groups.get(key, nameless_group(*key)) for key in keys}
-        names = self.names(wanted.values(), unfit)
+        names = self.names(wanted.values(), unfit, taken)
         return {key: names[name] for key, name in wanted.items()}
+
+    def parts(self, mesh: Mesh, unfit: str) -> tuple[Mesh, list[str]]:
+        """Give each group blocks of its own, and name each block; or none, if it has no groups."""
+        mesh = replace(mesh, cells=joined(list(mesh.cells)))
+        groups, blocks, names = self.group_names(mesh, unfit, [NO_GROUP]), [], []
+        for cells in mesh.cells:
+            plain = replace(cells, data={k: v for k, v in cells.data.items() if k != GROUP})
+            if not groups:
+                blocks.append(plain)
+                continue
+            tags = tags_of(cells)
+            _, firsts, places = np.unique(tags, return_index=True, return_inverse=True)
+            order = np.argsort(firsts[places], kind="stable")
+            if (np.diff(order) < 0).any():
+                self.losses.append("the cells are sorted by group")
+            for tag, run in runs(tags[order]):
+                blocks.append(plain.rows(order[run]))
+                names.append(groups.setdefault((cells.dimension, tag), NO_GROUP))
+        return replace(mesh, cells=tuple(blocks), groups=groups), names
 
     def narrowed(self, name: str, values: Array, dtype: type) -> Array:
         """Cast data, and name the loss if a value changes."""
@@ -70,6 +93,17 @@ class Writing:
             if not np.array_equal(narrow.astype(values.dtype), values, equal_nan=True):
                 self.losses.append(f"the data {name!r} is narrowed to {narrow.dtype}")
         return narrow
+
+
+def tags_of(cells: Cells) -> Array:
+    """Return each cell's group."""
+    return cells.data.get(GROUP, np.zeros(len(cells), np.int8))
+
+
+def runs(tags: Array) -> list[tuple[int, slice]]:
+    """Return each stretch of equal tags."""
+    edges = [0, *(np.flatnonzero(tags[1:] != tags[:-1]) + 1).tolist(), len(tags)]
+    return [(int(tags[start]), slice(start, stop)) for start, stop in pairwise(edges)]
 
 
 def renamed(data: Mapping[str, Array], names: Mapping[str, str]) -> dict[str, Array]:

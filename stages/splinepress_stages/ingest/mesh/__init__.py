@@ -11,11 +11,12 @@ import numpy as np
 
 from splinepress_stages.errors import InputError, SplinepressError, UsageError
 from splinepress_stages.geometry.arrays import Integers
-from splinepress_stages.geometry.mesh import GROUP, Mesh, nameless_group
+from splinepress_stages.geometry.mesh import GROUP, Mesh
 from splinepress_stages.geometry.mesh_record import Record
 from splinepress_stages.geometry.mesh_weld import renumbered, used_points, weld, weld_noise
 from splinepress_stages.ingest.mesh.checks import check_label, checked
 from splinepress_stages.ingest.mesh.describe import describe
+from splinepress_stages.ingest.mesh.groups import retagged
 from splinepress_stages.ingest.mesh.parsing import mapped
 from splinepress_stages.ingest.protocol import Reader
 from splinepress_stages.runner import Runner
@@ -67,7 +68,9 @@ def read_mesh(path: Path, options: MeshInput | None = None, runner: Runner | Non
     try:
         with np.errstate(all="ignore"):
             mesh = _function(reader)(*((path, options.up) if suffix in _GLTF else (path,)))
-            mesh = checked(mesh if suffix in (*_GLTF, ".meshb") else _with_record(mesh, path))
+            mesh = checked(
+                mesh if suffix in (*_GLTF, ".3mf", ".meshb") else _with_record(mesh, path)
+            )
     except (SplinepressError, PermissionError):
         raise
     except ImportError as error:
@@ -113,26 +116,11 @@ def _with_record(mesh: Mesh, path: Path) -> Mesh:
     record = Record.found_in(ends.replace(b"\0", b"") if is_wide else ends)
     if record.origin:
         mesh = replace(mesh, points=mesh.points + np.array(record.origin))
-    if record.groups and path.suffix.lower() in (".obj", ".inp"):
-        mesh = _retagged(mesh, record.groups)
+    if record.groups and path.suffix.lower() in (".obj", ".inp", ".stl"):
+        mesh = retagged(mesh, record.groups)
     elif GROUP in mesh.cell_names():
         mesh = replace(mesh, groups={**record.groups, **mesh.groups})
     return replace(mesh, frame=mesh.frame or record.frame)
-
-
-def _retagged(mesh: Mesh, recorded: dict[tuple[int, int], str]) -> Mesh:
-    """Give groups their numbers back, in a format that knows them by name."""
-    tags = {(dimension, name): tag for (dimension, tag), name in recorded.items()}
-    if not mesh.groups or any((key[0], name) not in tags for key, name in mesh.groups.items()):
-        return mesh
-    table = np.zeros((4, max(tag for _, tag in mesh.groups) + 1), np.int64)
-    for key, name in mesh.groups.items():
-        table[key] = tags[key[0], name]
-    blocks = [
-        replace(c, data={**c.data, GROUP: table[c.dimension, c.data[GROUP]]}) for c in mesh.cells
-    ]
-    groups = {key: name for key, name in recorded.items() if name != nameless_group(*key)}
-    return replace(mesh, cells=tuple(blocks), groups=groups)
 
 
 def _welded(mesh: Mesh, kept: Integers, places: Integers) -> Mesh:

@@ -11,9 +11,9 @@ from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array, Flags, Floats, Integers
 from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
 from splinepress_stages.geometry.mesh_shapes import FACE_TYPES
+from splinepress_stages.ingest.mesh.groups import named_groups
 from splinepress_stages.ingest.mesh.parsing import (
     cut_short,
-    named_groups,
     numbers,
     positions_of,
     rows_of_numbers,

@@ -1,6 +1,7 @@
 """glTF 2.0 scenes, with their transforms applied and turned so that z is up."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from splinepress_stages.geometry.arrays import Array, Floats, Integers
 from splinepress_stages.geometry.mesh import Cells, Mesh
 from splinepress_stages.geometry.mesh_record import join_columns
 from splinepress_stages.ingest.mesh.gltf_data import Document
+from splinepress_stages.ingest.mesh.groups import in_group, retagged
 from splinepress_stages.ingest.mesh.parsing import as_colours, whole
 from splinepress_stages.ingest.mesh.scene import Part, check_walk, flattened
 
@@ -45,8 +47,8 @@ def read_gltf(path: Path, up: str | None = None) -> Mesh:
         losses.append("its instances are dropped")
     base = np.eye(4) if (up or own.get("up")) == "z" else _Y_TO_Z
     waiting = [(index, base, 0) for index in reversed(_roots(document))]
-    meshes: dict[int, list[Mesh]] = {}
-    parts, visited = [], 0
+    meshes, visited = _Meshes(document, losses), 0
+    placed: dict[tuple[Mesh, bytes], list[tuple[str, Cells]]] = {}
     while waiting:
         index, matrix, depth = waiting.pop()
         check_walk((visited := visited + 1) + len(waiting), depth)
@@ -54,12 +56,25 @@ def read_gltf(path: Path, up: str | None = None) -> Mesh:
         matrix = matrix @ _matrix(node)
         if "mesh" in node:
             entry = document.item("meshes", node["mesh"])
-            if node["mesh"] not in meshes:
-                meshes[node["mesh"]] = _primitives(document, entry, losses)
             name = str(node.get("name") or entry.get("name") or f"node_{index}")
-            parts += [Part(name, mesh, matrix) for mesh in meshes[node["mesh"]]]
+            for points, cells in meshes.primitives(node["mesh"]):
+                placed.setdefault((points, matrix.tobytes()), []).append((name, cells))
         waiting += [(child, matrix, depth + 1) for child in reversed(node.get("children", ()))]
-    return replace(flattened(parts), frame=str(own.get("frame", "")), losses=tuple(losses))
+    mesh = flattened([_part(*key, named) for key, named in placed.items()])
+    recorded = {(int(dimension), int(tag)): str(n) for dimension, tag, n in own.get("groups", ())}
+    mesh = retagged(mesh, recorded)
+    return replace(mesh, frame=str(own.get("frame", "")), losses=tuple(losses))
+
+
+def _part(points: Mesh, matrix: bytes, named: list[tuple[str, Cells]]) -> Part:
+    """Join the primitives that share their points and their place. Several nodes are groups."""
+    tags = {name: tag for tag, name in enumerate(dict(named), 1)}
+    mesh = replace(points, cells=tuple(cells for _, cells in named))
+    if len(tags) > 1:
+        blocks = tuple(in_group(cells, tags[name]) for name, cells in named)
+        groups = {(cells.dimension, tags[name]): name for name, cells in named if len(cells)}
+        mesh = replace(mesh, cells=blocks, groups=groups)
+    return Part(named[0][0], mesh, np.frombuffer(matrix).reshape(4, 4))
 
 
 def _roots(document: Document) -> list[int]:
@@ -83,27 +98,32 @@ def _matrix(node: Any) -> Floats:
     return matrix
 
 
-def _primitives(document: Document, entry: Any, losses: list[str]) -> list[Mesh]:
-    """Return a mesh for each set of attributes, so that shared points stay shared."""
-    meshes: dict[str, Mesh] = {}
-    for primitive in entry["primitives"]:
-        attributes = primitive["attributes"]
-        if primitive.get("targets"):
-            losses.append("its morph targets are dropped")
-        if "POSITION" not in attributes:
-            continue
-        key = str(sorted(attributes.items()))
-        mesh = meshes[key] if key in meshes else _points(document, attributes, losses)
-        indices = np.arange(len(mesh.points))
-        if "indices" in primitive:
-            indices = whole(document.array(primitive["indices"]).ravel(), "indices")
-            if indices.size and not 0 <= indices.min() <= indices.max() < len(mesh.points):
-                raise InputError(
-                    f"it uses point {indices.max():,}, which is out of range: there are "
-                    f"{len(mesh.points):,}; export it again"
-                )
-        meshes[key] = replace(mesh, cells=(*mesh.cells, _cells(indices, primitive.get("mode", 4))))
-    return list(meshes.values())
+class _Meshes:
+    """Reads each mesh, and each set of attributes, once, so that shared points stay shared."""
+
+    def __init__(self, document: Document, losses: list[str]) -> None:
+        self._document, self._losses, self._points = document, losses, dict[str, Mesh]()
+        self.primitives = cache(self._primitives)
+
+    def _primitives(self, index: int) -> list[tuple[Mesh, Cells]]:
+        primitives = self._document.item("meshes", index)["primitives"]
+        if any(primitive.get("targets") for primitive in primitives):
+            self._losses.append("its morph targets are dropped")
+        return [self._read(one) for one in primitives if "POSITION" in one["attributes"]]
+
+    def _read(self, primitive: Any) -> tuple[Mesh, Cells]:
+        if (key := str(sorted(primitive["attributes"].items()))) not in self._points:
+            self._points[key] = _points(self._document, primitive["attributes"], self._losses)
+        count = len(self._points[key].points)
+        if "indices" not in primitive:
+            return self._points[key], _cells(np.arange(count), primitive.get("mode", 4))
+        indices = whole(self._document.array(primitive["indices"]).ravel(), "indices")
+        if indices.size and not 0 <= indices.min() <= indices.max() < count:
+            raise InputError(
+                f"it uses point {indices.max():,}, which is out of range: there are {count:,}; "
+                "export it again"
+            )
+        return self._points[key], _cells(indices, primitive.get("mode", 4))
 
 
 def _points(document: Document, attributes: Any, losses: list[str]) -> Mesh:

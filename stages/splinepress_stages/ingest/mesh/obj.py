@@ -7,13 +7,13 @@ import numpy as np
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array, Floats, Integers
-from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
+from splinepress_stages.geometry.mesh import GROUP, NO_GROUP, Cells, Mesh
+from splinepress_stages.ingest.mesh.groups import named_groups
 from splinepress_stages.ingest.mesh.parsing import (
     as_colours,
     chain_pieces,
     cut_short,
     face_blocks,
-    named_groups,
     numbers,
     on_points,
     rows_of_numbers,
@@ -24,6 +24,7 @@ from splinepress_stages.ingest.mesh.parsing import (
 )
 
 _LOOKS = {"uv": ("vt", 2), "normal": ("vn", 3)}
+_NOT_SMOOTH = {b"off", b"0"}
 _NOT_READ = {
     b"\nusemtl": "its materials and textures are dropped",
     b"\ncstype": "its free-form curves and surfaces are dropped",
@@ -123,6 +124,9 @@ def read_obj(path: Path) -> Mesh:
     if (widths >= 6).any():
         colours = table[:, 3 : 7 if widths.min() == 7 else 6]
         data["colour"] = as_colours(np.where(widths[:, None] >= 6, colours, 1), losses)
+    # Where there are normals, they take the place of smoothing groups.
+    if not len(lines.find("vn")) and set(lines.take(lines.find("s"), "s").split()) - _NOT_SMOOTH:
+        losses.append("its smoothing groups are dropped")
     tags, names = _groups(lines)
     blocks: list[Cells] = []
     for dimension in (2, 1, 0):
@@ -200,6 +204,6 @@ def _groups(lines: _Lines) -> tuple[Integers, list[str]]:
     latest = np.searchsorted(at, np.arange(len(lines.starts)), side="right")
     at_cells = np.concatenate([lines.find(keyword) for keyword in "flp"])
     used = (labels[index] for index in np.unique(latest[at_cells]))
-    names = [name for name in dict.fromkeys(used) if name not in ("", "default")]
+    names = [name for name in dict.fromkeys(used) if name not in ("", NO_GROUP)]
     tags = {name: tag for tag, name in enumerate(names, 1)}
     return np.array([tags.get(label, 0) for label in labels])[latest], names

@@ -11,7 +11,7 @@ import numpy as np
 
 from splinepress_stages.errors import InputError
 from splinepress_stages.geometry.arrays import Array, Integers
-from splinepress_stages.geometry.mesh import GROUP, Cells, face_type
+from splinepress_stages.geometry.mesh import Cells, face_type
 from splinepress_stages.ingest.text import open_text
 
 MOST_BLOCKS = 256  # with more changes of type than this, cells are sorted by type
@@ -160,16 +160,6 @@ def chain_pieces(indices: Integers, sizes: Integers, size: int, data: dict[str, 
         pieces[is_odd] = pieces[is_odd][:, [1, 0, 2]]
     repeated = {name: np.repeat(values, counts, axis=0) for name, values in data.items()}
     return Cells(("vertex", "line", "triangle")[size - 1], pieces, repeated)
-
-
-def named_groups(blocks: list[Cells], names: list[str]) -> dict[tuple[int, int], str]:
-    """Return the names of the groups in use, where tag 1 is the first of `names`."""
-    return {
-        (cells.dimension, tag): names[tag - 1]
-        for cells in blocks
-        for tag in np.unique(cells.data.get(GROUP, 0)).tolist()
-        if tag
-    }
 
 
 def on_points(indices: Integers, values: Array, count: int) -> Array | None:

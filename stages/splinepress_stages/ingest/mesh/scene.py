@@ -33,20 +33,23 @@ def check_walk(nodes: int, depth: int) -> None:
 
 
 def flattened(parts: list[Part]) -> Mesh:
-    """Apply each part's transform and join them all. Several parts become groups."""
+    """Apply each part's transform and join them all. Several become groups, or keep theirs."""
     if sum(part.mesh.raw_bytes // 4 for part in parts) > MOST_PLACED:
         raise InputError(f"its scene places more than {MOST_PLACED:,} numbers; export fewer parts")
     meshes = [_placed(part.mesh, part.matrix) for part in parts]
     if len(meshes) < 2:
-        return meshes[0] if meshes else Mesh(np.empty((0, 3)), ())
-    blocks, groups, first = [], {}, 0
+        lone = meshes[0] if meshes else Mesh(np.empty((0, 3)), ())
+        return replace(lone, cells=joined(list(lone.cells))) if lone.groups else lone
+    blocks, groups, first = [], dict[tuple[int, int], str](), 0
     tags: dict[str, int] = {}
     for part, mesh in zip(parts, meshes, strict=True):
-        tag = tags.setdefault(part.name, len(tags) + 1)
         for cells in mesh.cells:
-            data = {**cells.data, GROUP: np.full(len(cells), tag)}
+            own, places = np.unique(cells.data.get(GROUP, 0), return_inverse=True)
+            called = [mesh.groups.get((cells.dimension, tag), part.name) for tag in own.tolist()]
+            new = [tags.setdefault(name, len(tags) + 1) for name in called]
+            data = {**cells.data, GROUP: np.full(len(cells), np.take(new, places))}
             blocks.append(Cells(cells.type, cells.points + first, data))
-            groups[cells.dimension, tag] = part.name
+            groups |= {(cells.dimension, tags[name]): name for name in called}
         first += len(mesh.points)
     if len(tags) == 1:
         groups = {}

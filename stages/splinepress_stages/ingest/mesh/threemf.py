@@ -1,4 +1,4 @@
-"""3MF packages: the objects of the build, in their places, with their colours."""
+"""3MF packages: the objects of the build, in their places, with their colours and triangle sets."""
 
 import re
 import zipfile
@@ -9,14 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from splinepress_stages.errors import InputError
-from splinepress_stages.geometry.arrays import Array, Floats
-from splinepress_stages.geometry.mesh import Cells, Mesh
+from splinepress_stages.geometry.arrays import Array, Floats, Integers
+from splinepress_stages.geometry.mesh import GROUP, Cells, Mesh
 from splinepress_stages.geometry.mesh_record import Record
-from splinepress_stages.ingest.mesh.parsing import on_points
+from splinepress_stages.ingest.mesh.groups import named_groups, retagged
+from splinepress_stages.ingest.mesh.parsing import on_points, spans
 from splinepress_stages.ingest.mesh.scene import Part, check_walk, flattened
 from splinepress_stages.ingest.xml import new_parser
 
 MOST_UNPACKED = 1 << 33
+_MOST_SETS_OF_ONE = 64
 _WHITE = b"\xff" * 4
 _NOT_READ = {
     "texture2d": "its textures are dropped",
@@ -36,8 +38,10 @@ class _Object:
     triangles: "array[int]" = field(default_factory=lambda: array("q"))
     colours: bytearray = field(default_factory=bytearray)  # RGBA for each corner
     components: list[Placement] = field(default_factory=list)
+    set_names: list[str] = field(default_factory=list)
+    set_ranges: "array[int]" = field(default_factory=lambda: array("q"))  # set, first and last
 
-    def mesh(self) -> Mesh:
+    def mesh(self, losses: list[str]) -> Mesh:
         points, indices = np.array(self.points).reshape(-1, 3), np.array(self.triangles)
         if not 0 <= indices.min() <= indices.max() < len(points):
             raise InputError(
@@ -47,7 +51,27 @@ class _Object:
         if self.colours:
             colours = np.frombuffer(self.colours.ljust(4 * len(indices), b"\xff"), np.uint8)
             data["colour"] = colours.reshape(-1, 3, 4)
-        return Mesh(points, (Cells("triangle", indices.reshape(-1, 3), data),))
+        if self.set_ranges:
+            data[GROUP] = self._tags(len(indices) // 3, losses)
+        cells = Cells("triangle", indices.reshape(-1, 3), data)
+        return Mesh(points, (cells,), groups=named_groups([cells], self.set_names))
+
+    def _tags(self, count: int, losses: list[str]) -> Integers:
+        sets, firsts, lasts = np.array(self.set_ranges).reshape(-1, 3).T
+        if not ((firsts >= 0) & (firsts <= lasts) & (lasts < count)).all():
+            raise InputError(
+                f"a triangle set is out of range: there are {count:,}; export it again"
+            )
+        if (lengths := lasts + 1 - firsts).sum() > _MOST_SETS_OF_ONE * count:
+            raise InputError(
+                f"its triangles are in over {_MOST_SETS_OF_ONE} sets each; export fewer"
+            )
+        members, owners = spans(firsts, lengths), sets.repeat(lengths)
+        tags, (listed, at) = np.zeros(count, np.int64), np.unique(members, return_index=True)
+        tags[listed] = owners[at]
+        if (tags[members] != owners).any():
+            losses.append("a triangle that is in several sets stays only in the first")
+        return tags
 
 
 class _Model:
@@ -105,6 +129,11 @@ class _Model:
                 matrix[:3] = np.array(keys["transform"].split(), np.float64).reshape(4, 3).T
             placed = self.items if tag == "item" else self._object.components
             placed.append((part.lstrip("/"), keys["objectid"], matrix))
+        elif tag == "triangleset":
+            self._object.set_names.append(keys.get("name") or keys["identifier"])
+        elif tag in ("ref", "refrange") and self._object.set_names:
+            ends = (int(keys.get("index") or keys[key]) for key in ("startindex", "endindex"))
+            self._object.set_ranges.extend((len(self._object.set_names), *ends))
         elif tag in _NOT_READ:
             self.losses.append(_NOT_READ[tag])
 
@@ -136,12 +165,13 @@ def read_3mf(path: Path) -> Mesh:
                 raise InputError(f"it places object {number}, which it lacks; export it again")
             if found.triangles:
                 if (name, number) not in meshes:
-                    meshes[name, number] = found.mesh()
+                    meshes[name, number] = found.mesh(losses)
                 parts.append(Part(found.name or f"object_{number}", meshes[name, number], matrix))
             waiting += [(*c[:2], matrix @ c[2], depth + 1) for c in reversed(found.components)]
-    frame = Record.found_in("".join(root.words).encode()).frame
-    frame = frame or (root.unit if root.unit != "millimeter" else "")
-    return replace(_plainest_colours(flattened(parts)), frame=frame, losses=tuple(losses))
+    record = Record.found_in("".join(root.words).encode())
+    frame = record.frame or (root.unit if root.unit != "millimeter" else "")
+    mesh = retagged(_plainest_colours(flattened(parts)), record.groups)
+    return replace(mesh, frame=frame, losses=tuple(losses))
 
 
 def _root_name(archive: zipfile.ZipFile) -> str:
