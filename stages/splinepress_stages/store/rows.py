@@ -78,8 +78,11 @@ def put_lanes(model: Model, sink: Sink, contexts: Whole, values: Whole, first: i
 @inlined
 def take_lanes(
     model: Model, source: Source, contexts: Whole, values: Whole, first: int, state: Lanes, at: int
-) -> tuple[Lanes, int]:
-    """Undo `put_lanes`, into `values`; return the new states and the place of the next word."""
+) -> tuple[Lanes, int, int]:
+    """Undo `put_lanes`, into `values`, but for the lanes that still need `take_unusual`.
+
+    Return the new states, the place of the next word, and a mask of those lanes.
+    """
     slot = look_up(model.slots, load(contexts, first) << PRECISION | state & SLOTS - 1)
     state = (slot >> 12 & 0xFFF) * (state >> PRECISION) + (slot & 0xFFF)
     low = state < LOWEST_STATE
@@ -87,13 +90,19 @@ def take_lanes(
         low, state << 16 | deal(source.words, min(at, source.words.size - LANES), low), state
     )
     store(values, first, (slot >> 24) - DIRECT // 2)
-    unusual = lane_mask(slot > (DIRECT << 24) - 1)
-    while unusual:
-        index = first + _lowest_lane(unusual)
+    return state, at + count_bits(lane_mask(low)), lane_mask(slot > (DIRECT << 24) - 1)
+
+
+@inlined
+def take_unusual(source: Source, values: Whole, first: int) -> bool:
+    """Finish those of a vector's values that have raw bits; return whether it has any."""
+    left = unusual = lane_mask(load(values, first) + DIRECT // 2 > DIRECT - 1)
+    while left:
+        index = first + _lowest_lane(left)
         folded, source.at[BIT] = take_raw(source.raw, source.at[BIT], values[index] + DIRECT // 2)
         values[index] = unfold(folded)
-        unusual &= unusual - 1
-    return state, at + count_bits(lane_mask(low))
+        left &= left - 1
+    return bool(unusual)
 
 
 @lean_kernel
@@ -114,6 +123,7 @@ def take_few(
     store(room, 0, context)
     end_row(room, size)
     state, at = load(source.states, 0), source.at[WORD]
-    state, source.at[WORD] = take_lanes(model, source, room, values, i64(0), state, at)
+    state, source.at[WORD], _ = take_lanes(model, source, room, values, i64(0), state, at)
+    take_unusual(source, values, i64(0))
     store(source.states, 0, state)
     learn_row(model, room, values, size, i64(0))

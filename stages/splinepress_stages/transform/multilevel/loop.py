@@ -11,7 +11,7 @@ from splinepress_stages.jit import i64, kernel, lean_kernel
 from splinepress_stages.lanes import LANES, load, store
 from splinepress_stages.store.model import Model
 from splinepress_stages.store.rans import WORD, Sink, Source
-from splinepress_stages.store.rows import learn_row, put_few, put_lanes, take_few, take_lanes
+from splinepress_stages.store.rows import learn_row, put_few, put_lanes, take_few, take_lanes, take_unusual
 from splinepress_stages.transform.multilevel.fit import fit_weights
 from splinepress_stages.transform.multilevel.planes import Shape, pad_plane, pad_row
 from splinepress_stages.transform.multilevel.predict import (
@@ -66,9 +66,15 @@ def _decode_rows(planes: Singles, step: Pass, model: Model, source: Source) -> N
         # Two loops are quicker than one: the first is bound by arithmetic, the second by waiting.
         for column in range(0, step.columns, LANES):
             predict(planes, step, row, column)
+        unusual = 0
         for column in range(0, step.columns, LANES):
-            state, at = take_lanes(model, source, step.contexts, step.details, column, state, at)
+            state, at, odd = take_lanes(model, source, step.contexts, step.details, column, state, at)
             settle(planes, step, row, column)
+            unusual |= odd
+        # In the loop above, this rare call would push the states out of their registers.
+        for column in range(0, step.columns if unusual else 0, LANES):
+            if take_unusual(source, step.details, column):
+                settle(planes, step, row, column)
         pad_row(planes, step.phase, row, step.columns)
         learn_row(model, step.contexts, step.details, step.columns, row)
     store(source.states, 0, state)
