@@ -100,6 +100,7 @@ class Archive:
     fetch: Callable[[int, int], bytes]  # the bytes from a start to a stop
     size: int
     manifest: Manifest
+    _counts: bytes  # of each chunk's parts
     _firsts: Integers  # each chunk's first part
     _offsets: Integers  # where each part begins
     _checksums: Array
@@ -120,12 +121,13 @@ class Archive:
         if _tail_checksum(tail, sizes) != checksum:
             raise FormatError("its index fails its checksum: the file has been altered")
         entries = np.frombuffer(tail, _ENTRY, parts, packed + chunks)
-        firsts = _starts(np.frombuffer(tail, np.uint8, chunks, packed))
-        offsets = _starts(entries["size"])
+        counts = tail[packed : packed + chunks]
+        firsts, offsets = _starts(np.frombuffer(counts, np.uint8)), _starts(entries["size"])
         if firsts[-1] != parts or offsets[-1] + len(PREAMBLE) != start:
             raise FormatError("its index does not match its size")
         manifest = _read_manifest(tail[:packed])
-        return cls(fetch, size, manifest, firsts, offsets + len(PREAMBLE), entries["checksum"])
+        offsets += len(PREAMBLE)
+        return cls(fetch, size, manifest, counts, firsts, offsets, entries["checksum"])
 
     @classmethod
     def of(cls, data: bytes) -> "Archive":
@@ -135,7 +137,7 @@ class Archive:
     @property
     def chunks(self) -> int:
         """How many chunks it has."""
-        return self._firsts.size - 1
+        return len(self._counts)
 
     @property
     def fingerprint(self) -> str:
@@ -148,14 +150,14 @@ class Archive:
 
     def expect(self, chunks: int, parts: int | None = None) -> None:
         """Refuse a file whose header calls for other counts than its index has."""
-        if chunks != self.chunks or (parts is not None and (np.diff(self._firsts) != parts).any()):
+        if chunks != self.chunks or (parts is not None and set(self._counts) - {parts}):
             raise FormatError("its index does not hold the chunks that its header calls for")
 
     def part_count(self, chunk: int) -> int:
         """Return how many parts a chunk has."""
         if not 0 <= chunk < self.chunks:
             raise FormatError(f"it has no chunk {chunk}")
-        return int(self._firsts[chunk + 1] - self._firsts[chunk])
+        return self._counts[chunk]
 
     def parts(self, chunk: int, count: int | None = None) -> list[bytes]:
         """Fetch and check the first `count` parts of a chunk, or all of them."""

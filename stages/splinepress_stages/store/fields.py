@@ -41,10 +41,11 @@ class Cursor:
 
     def take(self, size: int) -> bytes:
         """Read exactly `size` bytes."""
-        if size > self.remaining:
+        taken = self._data[self._at : self._at + size]
+        if len(taken) < size:
             raise FormatError(f"a field needs {size} bytes where {self.remaining} are left")
         self._at += size
-        return self._data[self._at - size : self._at]
+        return taken
 
     def count(self, most: int = 2**63 - 1) -> int:
         """Read a non-negative integer that may not exceed `most`."""

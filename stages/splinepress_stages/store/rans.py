@@ -5,6 +5,7 @@ decoder meets them in order. They take turns among the lanes, each lane with a s
 A stream can be cut into parts, and decoded as far as the parts at hand go.
 """
 
+import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -66,13 +67,13 @@ def close_sink(sink: Sink, lanes: int, ends: Sequence[tuple[int, int]]) -> list[
 def open_source(parts: Sequence[bytes], lanes: int) -> Source:
     """Start to decode the first parts of a stream."""
     cursors = [fields.Cursor(part) for part in parts]
-    states = np.frombuffer(cursors[0].take(4 * lanes), "<u4").astype(np.uint32)
+    states = struct.unpack(f"<{lanes}I", cursors[0].take(4 * lanes))
     raw = b"".join([*(cursor.block() for cursor in cursors), b"\0"])
-    if any(cursor.remaining % 2 for cursor in cursors) or states.min() < LOWEST_STATE:
+    if any(cursor.remaining % 2 for cursor in cursors) or min(states) < LOWEST_STATE:
         raise FormatError("an entropy-coded stream is malformed")
     words = b"".join([*(cursor.rest() for cursor in cursors), bytes(2 * lanes)])
     return Source(
-        states.view(np.int32),
+        np.array(states, np.uint32).view(np.int32),
         np.frombuffer(words, "<u2").astype(np.int32),
         np.frombuffer(raw, np.uint8).copy(),
         np.zeros(2, np.int64),
@@ -83,7 +84,7 @@ def close_source(source: Source, *, whole: bool = True) -> None:
     """Check that the parts held just the values read, and that a whole stream ended as it began."""
     used = (source.at[WORD], (source.at[BIT] + 7) // 8)
     held = (source.words.size - source.states.size, source.raw.size - 1)
-    if used != held or (whole and (source.states != LOWEST_STATE).any()):
+    if used != held or (whole and set(source.states.tolist()) != {LOWEST_STATE}):
         raise FormatError("an entropy-coded stream does not hold the values it should")
 
 

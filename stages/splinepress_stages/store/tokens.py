@@ -4,6 +4,8 @@ A value is first folded: 0, -1, 1, -2, ... become 0, 1, 2, 3, ... Folded values 
 their own token; each later token covers a power of two of them, told apart by raw bits.
 """
 
+from bisect import bisect_right
+
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Bytes
@@ -15,7 +17,8 @@ DIRECT = 64
 _RAW_BITS = [0] * DIRECT + [4] * 4 + [5] * 4 + list(range(8, 64))
 TOKENS = len(_RAW_BITS)
 TOKEN_BITS = np.array(_RAW_BITS, u64)
-TOKEN_FLOOR = np.array([sum(1 << bits for bits in _RAW_BITS[:t]) for t in range(TOKENS)], u64)
+_FLOORS = [sum(1 << bits for bits in _RAW_BITS[:token]) for token in range(TOKENS)]
+TOKEN_FLOOR = np.array(_FLOORS, u64)
 # Stands for any token that its context gives no room; raw bits then name that token.
 ESCAPE = TOKENS
 _NAME_BITS = 7
@@ -23,7 +26,7 @@ _NAME_BITS = 7
 
 def tokens_for(largest: int) -> int:
     """Return how many tokens it takes to code magnitudes up to `largest`."""
-    return int(np.searchsorted(TOKEN_FLOOR, u64(min(2 * largest, 2**64 - 1)), "right"))
+    return bisect_right(_FLOORS, 2 * largest)
 
 
 def most_raw_bytes(values: int, tokens: int) -> int:
