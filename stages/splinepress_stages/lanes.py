@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 32
+_PER_LINE = 16  # of the cache
 Lanes = Any  # for annotations: the values exist only inside kernels
 
 
@@ -79,6 +80,19 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
         builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=4)
 
     return types.void(array, types.int64, lanes), build
+
+
+@intrinsic
+def fetch_early(_: Any, array: Any, at: Any) -> Any:
+    """Start to bring lanes of an array into the cache. The index may lie anywhere."""
+
+    def build(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        data = context.make_array(array)(context, builder, operands[0]).data
+        for line in range(0, LANES, _PER_LINE):
+            address = builder.gep(data, [builder.add(operands[1], operands[1].type(line))])
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(1), _INT(3), _INT(1))
+
+    return types.void(array, types.int64), build
 
 
 class _Addresses(ir.Instruction):

@@ -15,6 +15,7 @@ from splinepress_stages.lanes import (
     Lanes,
     at_least,
     at_most,
+    fetch_early,
     float_bits,
     is_nan,
     load,
@@ -148,6 +149,9 @@ def predict(planes: Singles, step: Pass, row: int, column: int) -> None:
     store(work, column, nearest(at_most(at_least(base + bend, 0), step.top)))
     store(work, work.shape[1] + column, size)
     store(step.contexts, column, context)
+    # `settle` will write here, and would hold up the entropy coder while it waited for memory.
+    fetch_early(planes, row_start(planes, step.phase, row) + column)
+    fetch_early(planes, row_start(planes, SIZES + step.phase, row) + column)
     if column + LANES > step.columns:
         end_row(step.contexts, step.columns)
 
