@@ -58,16 +58,15 @@ def test_what_the_planes_held_before_does_not_matter(monkeypatch):
     cases = [hills(shape) for shape in [(1, 70), (70, 1), (2, 2), (3, 67), (129, 190), (64, 128)]]
     blobs = [splinepress.encode(case, 0.05) for case in cases]
     decoded = [splinepress.decode(blob) for blob in blobs]
-    new_planes = levels.new_planes
+    new_descent = levels.new_descent
     for poison in (np.nan, 3e38):
 
-        def poisoned(shapes, poison=poison):
-            planes = new_planes(shapes)
-            for level in planes:
-                level[:] = poison
-            return planes
+        def poisoned(*arguments, poison=poison):
+            descent = new_descent(*arguments)
+            descent.room[:] = poison
+            return descent
 
-        monkeypatch.setattr(levels, "new_planes", poisoned)
+        monkeypatch.setattr(levels, "new_descent", poisoned)
         assert [splinepress.encode(case, 0.05) for case in cases] == blobs
         np.testing.assert_equal([splinepress.decode(blob) for blob in blobs], decoded)
 

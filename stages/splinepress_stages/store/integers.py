@@ -67,7 +67,7 @@ def pack_integers(values: ArrayLike, groups: ArrayLike | None = None) -> bytes:
     tokens = tokens_for(max(int(rows.max()), -int(rows.min())))
     sink = rans.new_sink(rows.size, tokens)
     _put_all(new_model(tokens, int(sets.max()) + 1), sink, sets, rows, _new_means(sets))
-    return fields.count(tokens) + rans.close_sink(sink, 1, [rans.mark(sink)])[0]
+    return fields.count(tokens) + rans.close_sink(sink, 1, sink.at[None])[0]
 
 
 def unpack_integers(

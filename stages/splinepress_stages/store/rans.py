@@ -47,13 +47,9 @@ def new_sink(symbols: int, tokens: int) -> Sink:
     return Sink(np.empty(symbols, np.int32), raw, np.zeros(2, np.int64))
 
 
-def mark(sink: Sink) -> tuple[int, int]:
-    """Return how far a sink has come, so that a part can end there."""
-    return int(sink.at[SYMBOL]), (int(sink.at[BIT]) + 7) // 8
-
-
-def close_sink(sink: Sink, lanes: int, ends: Sequence[tuple[int, int]]) -> list[bytes]:
-    """Code the symbols, and return the stream in parts that end at the given marks."""
+def close_sink(sink: Sink, lanes: int, marks: Integers) -> list[bytes]:
+    """Code the symbols, and return the stream in parts. Each mark is `sink.at` as one ended."""
+    ends = [(symbol, (bit + 7) // 8) for symbol, bit in marks.tolist()]
     states = np.full(lanes, LOWEST_STATE, np.uint32)
     _code_backwards(sink.symbols[: ends[-1][0]], states)
     parts = []

@@ -12,14 +12,21 @@ import numpy as np
 
 from splinepress_stages.errors import FormatError
 from splinepress_stages.geometry.arrays import Array, Floats, Singles
-from splinepress_stages.jit import float_kernel, readable
+from splinepress_stages.jit import float_kernel, kernel, readable
 from splinepress_stages.store import fields
-from splinepress_stages.transform.multilevel.planes import MARGIN, SIZES, place_of
+from splinepress_stages.transform.multilevel.planes import (
+    MARGIN,
+    SIZES,
+    Descent,
+    place_of,
+    planes_at,
+)
 
 HIGHEST_TOP = 1 << 21
 _WIDEST_STEP = 255
 _MOST_DECIMALS = 4
 _NUMBERS, _PLANES = numba.float64[::1], numba.float32[:, :, ::1]
+_DESCENT = numba.typeof(Descent(1, 1, 0, 0, np.empty(0, np.float32)))
 _GLANCE = 16  # rows and columns looked at before trying a decimal lattice on all
 
 
@@ -107,8 +114,8 @@ def _misses(heights: Array, scale: float) -> int:
     return misses
 
 
-@float_kernel(lambda real: (readable(real), numba.int64, _NUMBERS, _PLANES))
-def to_lattice(heights: Array, stride: int, lattice: Floats, planes: Singles) -> None:
+@kernel
+def _fill_level(heights: Array, stride: int, lattice: Floats, planes: Singles) -> None:
     """Put the whole numbers of the heights that are new at this stride into phases 1 to 3."""
     origin, per_unit, scale, top = lattice[0], 1 / lattice[1], lattice[2], np.float32(lattice[3])
     width = (heights.shape[1] + stride - 1) // stride
@@ -128,6 +135,13 @@ def to_lattice(heights: Array, stride: int, lattice: Floats, planes: Singles) ->
         odd = planes[plane + 1, line, MARGIN:]
         for column in range((width + 1) // 2):
             even[column], odd[column] = numbers[2 * column], numbers[2 * column + 1]
+
+
+@float_kernel(lambda real: (readable(real), _NUMBERS, _DESCENT))
+def to_lattice(heights: Array, lattice: Floats, descent: Descent) -> None:
+    """Give each level its new samples, from the heights of the last."""
+    for level in range(descent.top - 1, descent.last - 1, -1):
+        _fill_level(heights, 1 << level - descent.last, lattice, planes_at(descent, level))
 
 
 @float_kernel(lambda real: (_PLANES, _NUMBERS, real[:, ::1]))

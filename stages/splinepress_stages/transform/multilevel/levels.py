@@ -1,6 +1,6 @@
 """A tile's whole numbers to a stream and back, level by level from a single sample."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from splinepress_stages.store import fields, rans
 from splinepress_stages.store.model import new_model
 from splinepress_stages.store.tokens import tokens_for
 from splinepress_stages.transform.multilevel.lattice import Lattice, to_lattice
-from splinepress_stages.transform.multilevel.loop import decode_level, encode_level
-from splinepress_stages.transform.multilevel.planes import Shape, inherit, new_planes
+from splinepress_stages.transform.multilevel.loop import decode_descent, encode_descent
+from splinepress_stages.transform.multilevel.planes import Shape, new_descent, planes_at
 from splinepress_stages.transform.multilevel.predict import Loop
 from splinepress_stages.transform.multilevel.stencils import (
     FIRST_WEIGHTS,
@@ -36,14 +36,12 @@ def encode_levels(
     tokens, loop = _tokens(lattice), _new_loop(lattice, marked=has_voids)
     # Every row of a phase is padded to whole vectors, and every pass begins with two more.
     sink = rans.new_sink(heights.size + LANES * (3 * shape[0] + 128), tokens)
-    model, kept, ends = new_model(tokens), 1, []
-    for level, planes in _descend(shape, first, parts, 0):
-        to_lattice(heights, 1 << level, numbers, planes)
-        kept += encode_level(planes, level_shape(shape, level), loop, model, sink)
-        if level < parts:
-            ends.append(rans.mark(sink))
-    streams = rans.close_sink(sink, LANES, ends)
-    return [fields.count(first) + streams[0], *streams[1:]], planes, kept
+    descent = new_descent(shape, parts, 0)
+    ends = np.empty((descent.top, 2), np.int64)
+    to_lattice(heights, numbers, descent)
+    kept = 1 + encode_descent(descent, first, loop, new_model(tokens), sink, ends)
+    streams = rans.close_sink(sink, LANES, ends[:parts][::-1])
+    return [fields.count(first) + streams[0], *streams[1:]], planes_at(descent, 0), kept
 
 
 def decode_levels(
@@ -55,24 +53,12 @@ def decode_levels(
     source = rans.open_source([cursor.rest(), *streams[1:]], LANES)
     model = new_model(_tokens(lattice), with_slots=True)
     loop = _new_loop(lattice, marked=voids is not None)
-    marks = None if voids is None else np.where(voids, np.float32("nan"), np.float32(0))
-    for level, planes in _descend(shape, first, parts, last):
-        if marks is not None:
-            to_lattice(marks, 1 << level - last, lattice.numbers, planes)
-        decode_level(planes, level_shape(shape, level), loop, model, source)
+    descent = new_descent(shape, parts, last)
+    if voids is not None:
+        to_lattice(np.where(voids, np.float32("nan"), np.float32(0)), lattice.numbers, descent)
+    decode_descent(descent, first, loop, model, source)
     rans.close_source(source, whole=last == 0)
-    return planes
-
-
-def _descend(shape: Shape, first: int, parts: int, last: int) -> Iterator[tuple[int, Singles]]:
-    """Yield each level, down to `last`, with planes that hold the level above."""
-    top = max((max(shape) - 1).bit_length(), parts)
-    shapes = [level_shape(shape, level) for level in range(top, last - 1, -1)]
-    planes = new_planes(shapes)
-    planes[0][0], planes[0][1:] = first, 0
-    for index in range(1, len(shapes)):
-        inherit(planes[index - 1], shapes[index - 1], planes[index])
-        yield top - index, planes[index]
+    return planes_at(descent, last)
 
 
 def _tokens(lattice: Lattice) -> int:

@@ -5,14 +5,13 @@ Planes 4 to 7 hold the size of the detail that was coded at each of them. Rows a
 whole vectors; what lies beyond their padding is arbitrary, and never reaches a sample.
 """
 
-import itertools
-import math
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
 from splinepress_stages.geometry.arrays import Singles
-from splinepress_stages.jit import i64, inlined, lean_kernel
+from splinepress_stages.jit import i64, inlined, kernel, lean_kernel
 from splinepress_stages.lanes import LANES
 from splinepress_stages.transform.multilevel.stencils import PAD
 
@@ -25,20 +24,66 @@ MARGIN = 16  # columns on each side of a row: a cache line, so that rows begin o
 _scratch = threading.local()
 
 
-def new_planes(shapes: list[Shape]) -> list[Singles]:
-    """Lay out the planes for levels of these shapes, good until this thread's next call.
+class Descent(NamedTuple):
+    """The levels of a tile from `top`, a single sample, down to `last`, and room for all."""
+
+    height: int
+    width: int
+    top: int
+    last: int
+    room: Singles
+
+
+def new_descent(shape: Shape, parts: int, last: int) -> Descent:
+    """Make room for a tile's levels, good until this thread's next call.
 
     The memory is reused, because touching fresh pages would take a third of the decoding time.
     """
-    sizes = [
-        (8, (h + 1) // 2 + 2 * PAD, (w + 1) // 2 + -((w + 1) // 2) % LANES + 2 * MARGIN)
-        for h, w in shapes
-    ]
-    ends = [0, *itertools.accumulate(map(math.prod, sizes))]
-    if len(getattr(_scratch, "block", ())) < ends[-1] + MARGIN:
-        _scratch.block = np.zeros(ends[-1] + MARGIN, np.float32)
-    block = _scratch.block[-_scratch.block.ctypes.data // 4 % MARGIN :]
-    return [block[ends[k] : ends[k + 1]].reshape(size) for k, size in enumerate(sizes)]
+    top = max((max(shape) - 1).bit_length(), parts)
+    size = _room_above(*shape, top, last - 1)
+    if len(getattr(_scratch, "room", ())) < size:
+        block = np.zeros(size + MARGIN, np.float32)
+        _scratch.room = block[-block.ctypes.data // 4 % MARGIN :]
+    return Descent(*shape, top, last, _scratch.room)
+
+
+@inlined
+def shape_at(descent: Descent, level: int) -> Shape:
+    """Return how many rows and columns a level has."""
+    return -(-descent.height >> level), -(-descent.width >> level)
+
+
+@inlined
+def _plane_shape(height: int, width: int, level: int) -> Shape:
+    rows, columns = -(-height >> level + 1), -(-width >> level + 1)
+    return rows + 2 * PAD, columns + -columns % LANES + 2 * MARGIN
+
+
+@lean_kernel
+def _room_above(height: int, width: int, top: int, level: int) -> int:
+    size = 0
+    for coarser in range(level + 1, top + 1):
+        rows, columns = _plane_shape(height, width, coarser)
+        size += 2 * SIZES * rows * columns
+    return size
+
+
+@kernel
+def planes_at(descent: Descent, level: int) -> Singles:
+    """Return the planes of a level."""
+    start = _room_above(descent.height, descent.width, descent.top, level)
+    rows, columns = _plane_shape(descent.height, descent.width, level)
+    return descent.room[start : start + 2 * SIZES * rows * columns].reshape(-1, rows, columns)
+
+
+@kernel
+def begin_level(descent: Descent, level: int, first: int) -> Singles:
+    """Return a level's planes, with the level above, or the `first` sample, as phase 0."""
+    planes, coarser = planes_at(descent, level), planes_at(descent, level + 1)
+    if level + 1 == descent.top:
+        coarser[0, PAD, MARGIN], coarser[SIZES, PAD, MARGIN] = first, 0
+    _inherit(coarser, shape_at(descent, level + 1), planes)
+    return planes
 
 
 @inlined
@@ -85,7 +130,7 @@ def pad_plane(planes: Singles, phase: int, rows: int) -> None:
 
 
 @lean_kernel
-def inherit(coarser: Singles, shape: Shape, planes: Singles) -> None:
+def _inherit(coarser: Singles, shape: Shape, planes: Singles) -> None:
     """Make the whole of a coarser level, of `shape` samples, phase 0 of the next."""
     phase = i64(0)
     for row in range(shape[0]):
