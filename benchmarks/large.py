@@ -106,7 +106,7 @@ def main():
         target("level 4, % of the file read", percent_read(folder / "a.splz", level=4), at_most=3)
         if not tenfold:
             return
-        longer, larger = measure(folder, math.ceil(SIDE * 10**0.5), rounds=1)
+        longer, larger = measure(folder, math.ceil(SIDE * 10**0.5), rounds=3)
         for way in ("compress", "decompress"):
             target(f"{way}, memory over the 1 GiB run's", larger[way] / memory[way], at_most=1.25)
             target(f"{way}, time over the 1 GiB run's", longer[way] / seconds[way], at_most=11)
