@@ -1,5 +1,7 @@
 """The command line. It imports what a command needs only once that command runs."""
 
+import atexit
+import gc
 import json
 from collections.abc import Callable
 from dataclasses import asdict
@@ -298,4 +300,5 @@ def schema(debug: Debug = False) -> None:
 
 def main() -> None:
     """Run the command line."""
+    atexit.register(gc.freeze)  # collecting numba's objects at exit would take a third of a second
     app(prog_name="splinepress")
