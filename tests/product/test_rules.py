@@ -51,6 +51,7 @@ def test_a_budget_is_met_by_a_bound_that_the_file_promises(tmp_path, name, metho
     result = splinepress.compress(DATA / name, out := tmp_path / "a.splz", **keys)
     assert 0.85 * keep < result.coefficients + result.exceptions <= keep
     assert splinepress.verify(DATA / name, out).achieved_error <= result.max_error
+    assert f"max_error {result.max_error:g}" in " ".join(result.notes)
     keys["threshold"] = {}
     splinepress.compress(DATA / name, again := tmp_path / "b.splz", result.max_error, **keys)
     assert again.read_bytes() == out.read_bytes()

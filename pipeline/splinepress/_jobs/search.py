@@ -32,11 +32,13 @@ def with_bound(method: str, geometry: Geometry, settings: Settings, runner: Runn
         limits = start / _REACH, start * _REACH
         fineness = largest_within(rule.keep or 0, lambda x: trials.figure(1 / x), start, limits)
         bound = fineness and 1 / fineness
+    aim = f"threshold.{rule.rule} {rule.rmse or rule.keep}"
     if bound is None:
         raise UsageError(
-            f"threshold.{rule.rule} {rule.rmse or rule.keep:g} is out of reach for {method}, "
-            f"which came no lower than {min(trials.figures):g}; raise it"
+            f"{aim} is out of reach for {method}, which came no lower than "
+            f"{min(trials.figures):.9g}; raise it"
         )
+    runner.note(f"{aim} is met by asking for max_error {_rounded(bound):g}")
     return settings.within(_rounded(bound))
 
 
