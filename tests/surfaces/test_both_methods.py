@@ -41,7 +41,7 @@ def test_a_mask_is_exact_and_what_it_hides_does_not_bend_the_surface(tmp_path, m
     source = write_tif(tmp_path / "a.tif", hills((30, 40)) * shown)
     with rasterio.open(source, "r+") as dataset:
         dataset.write_mask(shown)
-        x, y = np.reshape(dataset.xy(*np.indices((30, 40))), (2, 30, 40))
+        x, y = np.reshape(dataset.xy(*np.indices((30, 40)).reshape(2, -1)), (2, 30, 40))
     splinepress.compress(source, tmp_path / "a.splz", 0.5, method=method)
     with splinepress.open(tmp_path / "a.splz") as dem:
         np.testing.assert_array_equal(dem.read(masked=True).mask, ~shown)
